@@ -1,0 +1,1 @@
+"""Control laws: numbers in, timing out, no hardware."""

@@ -1,0 +1,1 @@
+"""Gate generation in PIO and DMA."""

@@ -1,0 +1,1 @@
+"""Host tool for evencell balancer boards."""

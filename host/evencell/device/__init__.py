@@ -1,0 +1,1 @@
+"""Ports, the link protocol and flashing."""

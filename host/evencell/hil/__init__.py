@@ -1,0 +1,1 @@
+"""Fixtures and the pytest plug-in behind `evencell hil`."""

@@ -1,0 +1,1 @@
+"""Simulated boards, and the circuits and chips around them."""

@@ -1,0 +1,1 @@
+"""Chip models that answer at bus level."""

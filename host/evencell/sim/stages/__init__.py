@@ -1,0 +1,1 @@
+"""Power stages, driven by gate edges alone."""

@@ -1,0 +1,1 @@
+"""Logic traces and analog waveforms: hold, draw, write and compare them."""
