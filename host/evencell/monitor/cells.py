@@ -1,0 +1,77 @@
+"""The terminal view's table of cells."""
+
+from statistics import fmean
+
+from rich.text import Text
+
+from evencell.device.telemetry import Sample
+from evencell.monitor.glyphs import centred_bar, sparkline
+from evencell.monitor.trend import Trend
+
+_FLOW_STYLES = {"gives": "yellow", "takes": "cyan"}
+_MIN_COLUMN_WIDTH = 39
+_TEXT_WIDTH = 23  # a row without its bar and trend
+_MIN_TREND_RANGE_V = 0.007  # a millivolt a level, so that noise stays flat
+
+
+def bar_scale_mv(sample: Sample, previous_mv: int) -> int:
+    """A round full scale. It shrinks late, so that noise does not make the bars jump."""
+    mean_v = fmean(sample.cell_v)
+    peak_mv = 1000 * max(abs(volts - mean_v) for volts in sample.cell_v)
+    if previous_mv / 3 < peak_mv <= previous_mv:
+        return previous_mv
+    scales = (step * 10**power for power in range(5) for step in (5, 10, 20))
+    return next((scale for scale in scales if scale >= peak_mv), previous_mv)
+
+
+def cell_table(sample: Sample, trend: Trend, scale_mv: int, width: int, height: int) -> list[Text]:
+    """A heading and the cells, in as few columns as the height allows."""
+    count = len(sample.cell_v)
+    columns = max(1, min(-(-count // max(height - 1, 1)), (width + 2) // (_MIN_COLUMN_WIDTH + 2)))
+    column_width = (width + 2) // columns - 2
+    heading, *rows = _rows(sample, trend, scale_mv, column_width)
+    depth = -(-count // columns)
+    lines = [[heading] * -(-count // depth), *(rows[line::depth] for line in range(depth))]
+    for row in (heading, *rows):
+        row.truncate(column_width, overflow="crop", pad=True)
+    return [Text("  ").join(line) for line in lines]
+
+
+def _rows(sample: Sample, trend: Trend, scale_mv: int, width: int) -> list[Text]:
+    roomy = width >= 60
+    gap, number_width = ("  ", 4) if roomy else (" ", 2)
+    room = max(width - _TEXT_WIDTH - (7 if roomy else 0), 10)
+    half_width = min(room * 3 // 10, 20)
+    bar_width = 2 * half_width + 1
+    trends = [trend.series(cell, room - bar_width) for cell in range(len(sample.cell_v))]
+    # One scale for all the cells, so that their trends are seen to meet.
+    known = [volts for series in trends for volts in series if volts is not None] or [0.0]
+    margin_v = max(_MIN_TREND_RANGE_V - (max(known) - min(known)), 0) / 2
+    low_v, high_v = min(known) - margin_v, max(known) + margin_v
+
+    scale = f"±{scale_mv} mV" if scale_mv < 1000 else f"±{scale_mv // 1000} V"
+    titles = (
+        "cell" if roomy else " #",
+        "     V",
+        "   mV",
+        (f"from mean, {scale}" if bar_width > 20 else scale).center(bar_width),
+        "flow ",
+        f"trend, {low_v:.3f}-{high_v:.3f} V" if roomy and any(trends) else "trend",
+    )
+    rows = [Text(gap.join(titles), "dim")]
+    mean_v = fmean(sample.cell_v)
+    for index, volts in enumerate(sample.cell_v):
+        flow = sample.flow[index] if index < len(sample.flow) else "rests"
+        style = _FLOW_STYLES.get(flow, "")
+        offset_mv = 1000 * (volts - mean_v)
+        fields = [
+            Text(f"{volts:6.3f}", "bold"),
+            Text(f"{round(offset_mv):+5}" if abs(offset_mv) < 9999 else f"{offset_mv / 1000:+4.0f}k"),
+            Text(centred_bar(offset_mv / scale_mv, half_width), style),
+            Text(flow, style) if style else Text("rests", "dim"),
+        ]
+        if not sample.valid:
+            fields = [Text("no reading".ljust(len(Text(gap).join(fields))), "red")]
+        history = Text(sparkline(trends[index], low_v, high_v), "bright_blue")
+        rows.append(Text(gap).join([Text(f"{index + 1:{number_width}}"), *fields, history]))
+    return rows

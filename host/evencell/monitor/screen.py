@@ -1,0 +1,148 @@
+"""What the terminal view knows, and its layout as lines that fit the console."""
+
+import textwrap
+
+from rich.text import Text
+
+from evencell.device.telemetry import Description, Sample
+from evencell.monitor.cells import bar_scale_mv, cell_table
+from evencell.monitor.glyphs import sparkline
+from evencell.monitor.text import format_duration, format_extra, marks, printable
+from evencell.monitor.trend import Trend
+
+_ALARM = "bold bright_white on red"
+_WARNING = "bold grey0 on yellow"
+_STATE_STYLES = {"balancing": "bold grey0 on green", "fault": _ALARM, "maintenance": _WARNING}
+_MARK_WORDS = {
+    "stopped": "stopped by command",
+    "forced": "forced",
+    "injected": "injected readings",
+    "pause": "measuring pause",
+}
+
+
+class Screen:
+    """Text from the board is only ever put in Text objects, which read no markup."""
+
+    def __init__(self, subtitle: str) -> None:
+        self.notice: str | None = None
+        self._subtitle = subtitle
+        self._latest: tuple[Description, Sample] | None = None
+        self._trend = Trend(1.0)  # each cell's voltage, then the spread
+        self._scale_mv = 5
+        self._restarts = 0
+
+    def add(self, description: Description, sample: Sample) -> None:
+        before = self._latest[1] if self._latest else None
+        if not before or sample.time_s < before.time_s or len(sample.cell_v) != len(before.cell_v):
+            self._restarts += before is not None
+            self._trend = Trend(max(0.25, 2 * description.tick_ms / 1000))
+        if sample.valid and sample.cell_v:
+            self._trend.add(sample.time_s, (*sample.cell_v, sample.spread_v))
+        self._latest, self.notice = (description, sample), None
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        if self._latest is None:
+            title = Text.assemble(("evencell  ", "bold"), printable(self._subtitle))
+            return [title, *_wrap(self.notice or "Waiting for the first reading.", width, "yellow")]
+        description, sample = self._latest
+        top = [self._title(description, sample, width), self._state(description, sample, width)]
+        notice = _wrap(self.notice, width, "bold yellow")[:2] if self.notice is not None else []
+        rule = [Text("─" * width, "dim")]
+        summary = [*self._spread(description, sample, width), *self._readings(sample, width)]
+        # Faults come before comfort: the table keeps two lines free for them.
+        spare = height - len(top + summary) - 2
+        cells = []
+        if sample.cell_v:
+            self._scale_mv = bar_scale_mv(sample, self._scale_mv)
+            cells = cell_table(sample, self._trend, self._scale_mv, width, spare - 2)
+        if self.notice is not None:
+            for line in cells + summary:
+                line.stylize("dim not bold default")
+        faults = _faults(sample, width, max(spare - len(cells) - len(notice), 1))
+        lines = top + notice + rule + cells + rule + summary + faults
+        # On a console too small for everything, the cells are what gets cut.
+        return lines if len(lines) <= height else top + notice + faults + summary + cells
+
+    def _title(self, description: Description, sample: Sample, width: int) -> Text:
+        title = Text()
+        if "bench" in marks(description, sample):
+            title.append(" BENCH ", _WARNING).append(" ")
+        title.append(printable(description.board), "bold")
+        details = (description.converter, description.chemistry, f"firmware {description.firmware}")
+        title.append(printable("  " + " · ".join(details)), "dim")
+        return _justify(title, Text(printable(self._subtitle)[: width // 2]), width)
+
+    def _state(self, description: Description, sample: Sample, width: int) -> Text:
+        state = printable(sample.state).upper()
+        if self.notice is None:
+            line = Text.assemble((f" {state} ", _STATE_STYLES.get(sample.state, "bold reverse")))
+        else:
+            line = Text.assemble((" STALE ", _ALARM), f" last seen {state}")
+        words = [_MARK_WORDS[mark] for mark in marks(description, sample) if mark in _MARK_WORDS]
+        line.append(" " + ", ".join(words), "yellow")
+        return _justify(line, Text(f"up {format_duration(sample.time_s)}", "dim"), width)
+
+    def _spread(self, description: Description, sample: Sample, width: int) -> list[Text]:
+        start_mv, stop_mv = (description.settings.get(f"{key}_spread_mv") for key in ("start", "stop"))
+        line = Text.assemble("spread ", ("no reading", "red"))
+        if sample.valid and sample.cell_v:
+            spread_mv = round(sample.spread_v * 1000)
+            line = Text.assemble("spread ", (f"{spread_mv} mV", "bold"))
+            if start_mv is not None and stop_mv is not None:
+                line.append("  ").append(*_verdict(spread_mv, start_mv, stop_mv))
+        if start_mv is not None and stop_mv is not None:
+            line = _justify(line, Text(printable(f"start {start_mv} mV · stop {stop_mv} mV"), "dim"), width)
+        series = self._trend.series(len(sample.cell_v), max(width - 34, 8))
+        peak_v = max((volts for volts in series if volts is not None), default=0.0)
+        top_v = max(peak_v, 0.008)
+        history = Text.assemble("trend  ", (sparkline(series, 0, top_v), "magenta"))
+        scale = Text(f"0-{top_v * 1000:.0f} mV over {format_duration(self._trend.span_s)}", "dim")
+        return [line, _justify(history, scale, width)]
+
+    def _readings(self, sample: Sample, width: int) -> list[Text]:
+        temperature = "no reading" if sample.temperature_c is None else f"{sample.temperature_c:.1f} °C"
+        readings = [("pack", f"{sum(sample.cell_v):.2f} V")] if sample.valid else []
+        readings += [("temperature", temperature), *(format_extra(*pair) for pair in sample.extras.items())]
+        readings.append(("dropped", str(sample.dropped)))
+        if self._restarts:
+            readings.append(("restarts", str(self._restarts)))
+        lines = [Text()]
+        for label, value in readings:
+            item = Text.assemble(printable(label), " ", (value, "bold"), "   ")
+            if lines[-1] and lines[-1].cell_len + item.cell_len - 3 > width:
+                lines.append(Text())
+            lines[-1].append(item)
+        return lines
+
+
+def _verdict(spread_mv: int, start_mv: int, stop_mv: int) -> tuple[str, str]:
+    if spread_mv >= start_mv:
+        return "above start", "yellow"
+    return ("between stop and start", "cyan") if spread_mv > stop_mv else ("balanced", "green")
+
+
+def _faults(sample: Sample, width: int, height: int) -> list[Text]:
+    """Each fault in full if all fit, else a line each, and the rest by count and name."""
+    labels = [f.name if f.cell is None else f"{f.name} (cell {f.cell})" for f in sample.faults]
+    texts = [f"FAULT {label}: {f.message}" for label, f in zip(labels, sample.faults, strict=True)]
+    wrapped = [_wrap(text, width, "bold red", indent="      ") for text in texts]
+    if sum(map(len, wrapped)) <= height:
+        return [line for lines in wrapped for line in lines]
+    if len(texts) > height:
+        rest = labels[height - 1 :]
+        texts[height - 1 :] = [f"FAULT {len(rest)}{' more' if height > 1 else ''}: {', '.join(rest)}"]
+    return [
+        Text(textwrap.shorten(printable(text), max(width, 10), placeholder=" ..."), "bold red")
+        for text in texts
+    ]
+
+
+def _wrap(text: str, width: int, style: str, indent: str = "") -> list[Text]:
+    lines = textwrap.wrap(printable(text), max(width, 10), subsequent_indent=indent)
+    return [Text(line, style) for line in lines]
+
+
+def _justify(left: Text, right: Text, width: int) -> Text:
+    left.truncate(max(width - right.cell_len - 2, width // 2 - 2, 1), overflow="crop", pad=True)
+    return Text.assemble(left, "  ", right)

@@ -1,0 +1,60 @@
+"""Words and numbers that the monitor's views share, and the guard on text from a board."""
+
+from evencell.device.telemetry import Description, Sample
+
+# Suffix of a reading's name: its base unit and the factor to that unit.
+_SUFFIXES = {
+    "uv": ("V", 1e-6),
+    "mv": ("V", 1e-3),
+    "ua": ("A", 1e-6),
+    "ma": ("A", 1e-3),
+    "mw": ("W", 1e-3),
+    "ns": ("s", 1e-9),
+    "us": ("s", 1e-6),
+    "ms": ("s", 1e-3),
+    "s": ("s", 1.0),
+    "hz": ("Hz", 1.0),
+    "khz": ("Hz", 1e3),
+}
+_PREFIXES = (("M", 1e6), ("k", 1e3), ("", 1.0), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9))
+
+
+def printable(text: str) -> str:
+    """The text with ? for each character that could steer a terminal or forge a line."""
+    return text if text.isprintable() else "".join(char if char.isprintable() else "?" for char in text)
+
+
+def encodable(text: str, encoding: str | None) -> str:
+    """The text with ? for each character that a stream in this encoding would fail on."""
+    return text.encode(encoding, errors="replace").decode(encoding) if encoding else text
+
+
+def marks(description: Description, sample: Sample) -> list[str]:
+    """What qualifies the state."""
+    flags = {
+        "bench": description.bench or sample.bench,
+        "stopped": sample.stopped,
+        "forced": sample.forced,
+        "injected": sample.injected,
+        "pause": sample.state == "balancing" and not sample.gates_on,
+    }
+    return [name for name, is_set in flags.items() if is_set]
+
+
+def format_extra(name: str, value: int) -> tuple[str, str]:
+    """A label and a quantity, by the name's suffix: ("pulse_ns", 16000) gives ("pulse", "16 µs")."""
+    label, _, suffix = name.rpartition("_")
+    if not label or suffix not in _SUFFIXES:
+        return name, str(value)
+    unit, factor = _SUFFIXES[suffix]
+    quantity = value * factor
+    prefixes = _PREFIXES[2:] if unit == "s" else _PREFIXES
+    prefix, size = next((pair for pair in prefixes if abs(quantity) >= pair[1] * 0.999999), ("", 1.0))
+    return label.replace("_", " "), f"{quantity / size:.5g} {prefix}{unit}"
+
+
+def format_duration(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    hours, minutes = divmod(minutes, 60)
+    days, hours = divmod(hours, 24)
+    return (f"{days} d " if days else "") + f"{hours}:{minutes:02}:{seconds:02}"

@@ -1,0 +1,89 @@
+"""The monitor's output for pipes."""
+
+import io
+import json
+from dataclasses import replace
+
+import pytest
+
+from evencell.device.telemetry import Description, Fault, Sample
+from evencell.monitor.lines import JsonLines, PlainLines, sample_record, status_line
+
+BOARD = Description("zcs-pico", "zcs", "lead-acid", 2, "0.1.0", "e66", False, 100, {}, ("bus_mv",))
+SAMPLE = Sample(
+    7, 1.5, "balancing", (12.2, 12.05), ("gives", "takes"), (), 24.5, gates_on=True, extras={"bus_mv": 6060}
+)
+FAULT = Fault("overvoltage", 2, "Cell 2 is too high.")
+HOSTILE = "a b\x1b[2J\x9b\x7f\n\u202eé"
+
+
+def times_printed(samples, interval_s=1.0):
+    stream = io.StringIO()
+    with PlainLines(stream, interval_s) as view:
+        for sample in samples:
+            view.show(BOARD, sample)
+    return [float(line.split()[1].removeprefix("time_s=")) for line in stream.getvalue().splitlines()]
+
+
+def at(time_s, **changes):
+    return replace(SAMPLE, time_s=time_s, **changes)
+
+
+def test_status_line():
+    assert status_line(BOARD, SAMPLE) == (
+        "board=zcs-pico time_s=1.500 state=balancing cell_v=12.200,12.050 spread_mv=150 flow=gives,takes "
+        "temperature_c=24.5 bus_mv=6060 dropped=0 faults=none"
+    )
+
+
+def test_status_line_of_a_board_in_trouble():
+    faults = (FAULT, Fault("watchdog", None, ""))
+    line = status_line(BOARD, at(0, valid=False, bench=True, stopped=True, state="fault", faults=faults))
+    assert "flags=BENCH,stopped cell_v=none spread_mv=none" in line
+    assert line.endswith("faults=overvoltage:2,watchdog")
+
+
+def test_interval_is_board_time_and_does_not_drift():
+    assert times_printed(at(tick * 0.3) for tick in range(12)) == [0, 1.2, 2.1, 3.0]
+    assert times_printed((at(tick / 100) for tick in range(45)), 0.1) == [0, 0.1, 0.2, 0.3, 0.4]
+    assert times_printed([at(0), at(0.1), at(0.2)], 0) == [0, 0.1, 0.2]
+
+
+def test_changes_and_reboots_print_at_once_but_pauses_do_not():
+    samples = [at(5), at(5.1, gates_on=False), at(5.2, faults=(FAULT,)), at(5.3, state="idle")]
+    assert times_printed([*samples, at(0.1, state="idle"), at(1, state="idle")]) == [5, 5.2, 5.3, 0.1, 1]
+
+
+def test_json_has_every_sample_and_the_fixed_keys():
+    stream = io.StringIO()
+    with JsonLines(stream) as view:
+        view.show(BOARD, SAMPLE)
+        view.show(BOARD, at(1.6, faults=(FAULT,)))
+    first, second = map(json.loads, stream.getvalue().splitlines())
+    expected = {"board": "zcs-pico", "seq": 7, "time_s": 1.5, "state": "balancing", "cell_v": [12.2, 12.05]}
+    assert first.items() >= (expected | {"faults": [], "bench": False}).items()
+    assert second["faults"] == [{"name": "overvoltage", "cell": 2, "message": "Cell 2 is too high."}]
+    assert sample_record(replace(BOARD, bench=True), SAMPLE)["bench"] is True
+
+
+@pytest.mark.parametrize("view_type", [PlainLines, JsonLines])
+def test_board_text_makes_one_flushed_printable_line_on_an_ascii_stream(view_type):
+    raw = io.BytesIO()
+    view = view_type(io.TextIOWrapper(raw, encoding="ascii", newline=""))
+    sample = at(0, state=HOSTILE, faults=(Fault(HOSTILE, 1, HOSTILE),), extras={HOSTILE: 1})
+    view.show(replace(BOARD, board=HOSTILE), sample)
+    text = raw.getvalue().decode()
+    assert text.endswith("\n")
+    assert text[:-1].isprintable()
+
+
+@pytest.mark.parametrize("view_type", [PlainLines, JsonLines])
+def test_notices_go_to_stderr_once_in_each_outage(view_type, capsys):
+    stream = io.StringIO()
+    with view_type(stream) as view:
+        for message in ("Gone.", "Gone.", "Busy\x1b.", "Gone."):
+            view.notice(message)
+        assert stream.getvalue() == ""
+        view.show(BOARD, SAMPLE)
+        view.notice("Gone.")
+    assert capsys.readouterr().err == "Gone.\nBusy?.\nGone.\n"
