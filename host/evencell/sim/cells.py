@@ -1,0 +1,93 @@
+"""A cell: an open-circuit voltage curve, an ohmic resistance and one RC relaxation."""
+
+from bisect import bisect_right
+from math import expm1
+
+from evencell.errors import InputError
+
+# (state of charge, volts at rest): coarse, typical shapes that stand for no particular product.
+OCV_CURVES: dict[str, tuple[tuple[float, float], ...]] = {
+    "lead-acid": ((0, 10.5), (0.05, 11.4), (0.15, 11.75), (0.5, 12.2), (0.9, 12.7), (0.97, 12.9), (1, 13.8)),
+    "nmc": ((0, 2.8), (0.03, 3.25), (0.1, 3.45), (0.3, 3.6), (0.5, 3.72), (0.75, 3.94), (1, 4.2)),
+    "lfp": ((0, 2.5), (0.03, 3.0), (0.1, 3.2), (0.3, 3.27), (0.6, 3.3), (0.9, 3.34), (0.98, 3.38), (1, 3.6)),
+    "supercapacitor": ((0, 0.0), (1, 2.7)),
+}
+
+DECOUPLING_S = 1e-3  # the module's capacitors keep the switching ripple out of the cell
+
+
+class Cell:
+    """A positive current discharges the cell. While `held`, it is an ideal source."""
+
+    def __init__(
+        self,
+        chemistry: str,
+        voltage_v: float,
+        capacity_ah: float,
+        resistance_ohm: float,
+        relaxation_ohm: float,
+        relaxation_s: float,
+    ) -> None:
+        if chemistry not in OCV_CURVES:
+            raise InputError(f"There is no cell model for {chemistry!r}; use one of {', '.join(OCV_CURVES)}.")
+        if not (capacity_ah > 0 and resistance_ohm >= 0 and relaxation_ohm >= 0 and relaxation_s >= 0):
+            raise InputError("A cell needs a positive capacity, and no negative resistance or time constant.")
+        self.chemistry = chemistry
+        self.capacity_ah = capacity_ah
+        self.resistance_ohm = resistance_ohm
+        self.relaxation_ohm = relaxation_ohm
+        self.relaxation_s = max(relaxation_s, 1e-9)
+        self.held = False
+        self._charges_c = [soc * capacity_ah * 3600 for soc, _ in OCV_CURVES[chemistry]]
+        self._volts = [volts for _, volts in OCV_CURVES[chemistry]]
+        self.set_voltage(voltage_v)
+
+    @property
+    def state_of_charge(self) -> float:
+        """Below 0 or above 1 where the curve is extrapolated."""
+        return self._charge_c / self._charges_c[-1]
+
+    def set_voltage(self, volts: float) -> None:
+        """Rest at this open-circuit voltage."""
+        self._select_segment(self._volts, volts)
+        self._charge_c = (volts - self._intercept_v) / self.volts_per_coulomb
+        self._filtered_a = self._relaxation_v = 0.0
+        self.open_circuit_v = self.terminal_v = volts
+
+    def thevenin(self, duration_s: float) -> tuple[float, float]:
+        """(volts, ohms) that give the mean terminal voltage while a steady current flows for this long."""
+        if self.held:
+            return self.terminal_v, 0.0
+        # The share of each lag's present value that remains in its mean over the step.
+        fast = -expm1(-duration_s / DECOUPLING_S) * DECOUPLING_S / duration_s
+        slow = -expm1(-duration_s / self.relaxation_s) * self.relaxation_s / duration_s
+        ohmic = self.resistance_ohm
+        return (
+            self.open_circuit_v - fast * ohmic * self._filtered_a - slow * self._relaxation_v,
+            ohmic * (1 - fast) + self.relaxation_ohm * (1 - slow) + self.volts_per_coulomb * duration_s / 2,
+        )
+
+    def draw(self, current_a: float, duration_s: float) -> None:
+        """Exact for a steady current, however long it flows."""
+        if self.held:
+            return
+        self._charge_c = charge_c = self._charge_c - current_a * duration_s
+        if not self._from_c <= charge_c <= self._to_c:
+            self._select_segment(self._charges_c, charge_c)
+        filtered_a, relaxation_v = self._filtered_a, self._relaxation_v
+        filtered_a += (filtered_a - current_a) * expm1(-duration_s / DECOUPLING_S)
+        settled_v = current_a * self.relaxation_ohm
+        relaxation_v += (relaxation_v - settled_v) * expm1(-duration_s / self.relaxation_s)
+        self._filtered_a, self._relaxation_v = filtered_a, relaxation_v
+        self.open_circuit_v = volts = self._intercept_v + self.volts_per_coulomb * charge_c
+        self.terminal_v = volts - self.resistance_ohm * filtered_a - relaxation_v
+
+    def _select_segment(self, axis: list[float], value: float) -> None:
+        """The first and last segments run on for ever."""
+        last = len(axis) - 1
+        end = bisect_right(axis, value, 1, last)
+        from_c, to_c = self._charges_c[end - 1], self._charges_c[end]
+        self.volts_per_coulomb = (self._volts[end] - self._volts[end - 1]) / (to_c - from_c)
+        self._intercept_v = self._volts[end] - self.volts_per_coulomb * to_c
+        self._from_c = from_c if end > 1 else float("-inf")
+        self._to_c = to_c if end < last else float("inf")
