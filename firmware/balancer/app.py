@@ -1,0 +1,74 @@
+"""The main loop, and every way out of it."""
+
+import gc
+import sys
+from time import sleep_ms, ticks_add, ticks_diff, ticks_ms
+
+import machine
+import micropython
+
+from balancer import watchdog
+from balancer.board import Board
+from balancer.commands import Commands
+from balancer.faults import BOARD, CRASH, WATCHDOG
+from balancer.gates.timing import CLOCK_HZ
+from balancer.link import Link
+from balancer.protocol import GATES_ON, MAINTENANCE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def run(config: "dict[str, Any]") -> None:
+    if machine.freq() != CLOCK_HZ:
+        machine.freq(CLOCK_HZ)
+    board = Board(config)
+    link = Link(board.telemetry, Commands(board).execute)
+    if watchdog.has_bitten():
+        board.latch.add(WATCHDOG, BOARD)
+    gc.collect()
+    try:
+        _run_until_interrupted(board, link)
+    except KeyboardInterrupt:
+        pass
+    # Maintenance: the REPL takes over, and an upload may last as long as it likes.
+    watchdog.disarm()
+    board.telemetry.advance(0)
+    link.publish(MAINTENANCE, board.flags() & ~GATES_ON)
+
+
+def _run_until_interrupted(board: Board, link: Link) -> None:
+    try:
+        try:
+            _loop(board, link)
+        finally:
+            # A second Ctrl-C must not cut this short. If one still does, the lease and the watchdog remain.
+            micropython.kbd_intr(-1)
+            board.converter.off()
+    except Exception as error:
+        sys.print_exception(error)
+        board.latch.add(CRASH, BOARD)
+        board.history.record(board.latch, board.telemetry.uptime_s)
+        micropython.kbd_intr(3)
+        while True:  # until the watchdog restarts the board into a latched fault
+            sleep_ms(100)
+
+
+def _loop(board: Board, link: Link) -> None:
+    tick_ms = board.config["tick_ms"]
+    feed_watchdog = watchdog.arm().feed
+    due_ms = last_ms = ticks_ms()
+    while True:
+        now_ms = ticks_ms()
+        wait_ms = ticks_diff(due_ms, now_ms)
+        if wait_ms > 0:
+            link.serve(wait_ms)
+            continue
+        feed_watchdog()
+        board.tick()
+        board.telemetry.advance(ticks_diff(now_ms, last_ms))
+        link.publish(board.supervisor.state, board.flags())
+        last_ms = now_ms
+        # After a stall, such as a flash write, do not catch up: gate tables must not change in quick succession.
+        due_ms = ticks_add(due_ms if -4 * wait_ms < tick_ms else now_ms, tick_ms)

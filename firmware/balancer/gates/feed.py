@@ -1,0 +1,88 @@
+"""Feeds gate programs from a table by DMA, for only as long as the CPU keeps asking.
+
+For each state machine, a data channel plays a table and then chains to a control channel, which
+restarts it with the next address from a list. The list is the lease: it ends in a null trigger
+(RP2040 datasheet 2.5.2.3), and renew() moves the control channel back to its top. Every table ends
+with all gates off, so a state machine that runs dry is parked.
+"""
+
+from array import array
+
+import rp2
+from uctypes import addressof
+
+from balancer.gates.timing import lease_tables
+from balancer.native import const
+
+_DMA_BASE = const(0x50000000)
+_CHANNEL_STRIDE = const(0x40)
+_AL3_READ_ADDR_TRIG = const(0x3C)
+_DREQ_PIO0_TX0 = const(0)
+
+_GATES_LOW = const(0xA003)  # mov(pins, null)
+_DISCARD_WORD = const(0x8080)  # pull(noblock)
+_NULLS = const(4)  # an abort may still trigger the control channel once or twice
+
+
+class Feed:
+    def __init__(self, machines: "list[rp2.StateMachine]", table_words: int, table_clocks: int) -> None:
+        """`machines` are numbers 0, 1, ... of PIO0. They all play the same table."""
+        # Two tables, so that one is rewritten while the other plays and a change lands between them.
+        self._tables = [array("I", bytes(4 * table_words)) for _ in range(2)]
+        count = lease_tables(table_clocks)
+        self._lists = [array("I", [addressof(table)] * count + [0] * _NULLS) for table in self._tables]
+        self._tops = [addressof(entries) for entries in self._lists]
+        self._end = self._tops[0] + 4 * count
+        self._current = 0
+        self._lanes = []
+        for index, machine in enumerate(machines):
+            data, control = rp2.DMA(), rp2.DMA()
+            paced = data.pack_ctrl(
+                inc_write=False, high_pri=True, treq_sel=_DREQ_PIO0_TX0 + index, chain_to=control.channel
+            )
+            data.config(write=machine, count=table_words, ctrl=paced)
+            trigger = _DMA_BASE + _CHANNEL_STRIDE * data.channel + _AL3_READ_ADDR_TRIG
+            control.config(write=trigger, count=1, ctrl=control.pack_ctrl(inc_write=False, high_pri=True))
+            self._lanes.append((machine, data, control))
+
+    def next_table(self) -> "array[int]":
+        """The table that is not playing. Fill it; it plays from the next start() or renew()."""
+        self._current ^= 1
+        return self._tables[self._current]
+
+    def start(self) -> None:
+        for machine, _, control in self._lanes:
+            control.read = self._tops[self._current]
+            machine.active(1)
+            control.active(1)
+
+    def renew(self) -> None:
+        top = self._tops[self._current]
+        for _, _, control in self._lanes:
+            control.read = top
+
+    def expired(self) -> bool:
+        # Between two tables the data channel rests for a few clocks, so look at it twice.
+        for _, data, _ in self._lanes:  # noqa: SIM110 - a generator would allocate
+            if not data.active() and not data.active():
+                return True
+        return False
+
+    def park(self) -> None:
+        """Let the table that is playing be the last."""
+        for _, _, control in self._lanes:
+            control.read = self._end
+
+    def stop(self) -> None:
+        for machine, _, _ in self._lanes:
+            machine.active(0)
+            machine.restart()
+            machine.exec(_GATES_LOW)
+        self.park()
+        for machine, data, control in self._lanes:
+            # A control transfer that was already under way can restart the data channel once.
+            data.active(0)
+            control.active(0)
+            data.active(0)
+            while machine.tx_fifo():
+                machine.exec(_DISCARD_WORD)

@@ -1,0 +1,13 @@
+"""The system clock and the gate lease, which every gate program shares."""
+
+from balancer.native import const
+
+CLOCK_HZ = const(125_000_000)
+CLOCK_NS = const(8)
+LEASE_MS = const(240)  # the gates park this long after the last tick, at the latest
+SHORTEST_TABLE_CLOCKS = const(62_500)  # bounds the length of the lease list
+
+
+def lease_tables(table_clocks: int) -> int:
+    """Tables to queue behind the one that is playing and the one whose first words are in the FIFO."""
+    return LEASE_MS * (CLOCK_HZ // 1000) // table_clocks - 2

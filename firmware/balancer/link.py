@@ -1,0 +1,113 @@
+"""The board's end of the USB serial link. It never waits for the host.
+
+A write blocks for up to 500 ms when the USB FIFO is short of room, and poll() only promises one free
+byte. But the FIFO drains in 64-byte packets, so when every write is 64 bytes too, one free byte means 64.
+"""
+
+import json
+import select
+import sys
+
+from balancer.protocol import COMMAND, MAX_COMMAND_CHARS, PACKET_CHARS, REPLY, VERSION, decode, encode
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from balancer.telemetry import Telemetry
+
+
+class Link:
+    def __init__(self, telemetry: "Telemetry", execute: "Callable[[Any], dict[str, Any]]") -> None:
+        self._telemetry = telemetry
+        self._execute = execute
+        self._input: Any = sys.stdin.buffer
+        self._output: Any = sys.stdout.buffer
+        self._readable = select.poll()
+        self._readable.register(self._input, select.POLLIN)
+        self._writable = select.poll()
+        self._writable.register(self._output, select.POLLOUT)
+        self._either = select.poll()
+        self._either.register(self._input, select.POLLIN)
+        self._either.register(self._output, select.POLLOUT)
+
+        self._byte = bytearray(1)
+        self._received = bytearray(MAX_COMMAND_CHARS)
+        self._received_chars = 0
+        self._last_command: tuple[int, int, int, bytes] | None = None
+        self._last_reply = bytearray()
+
+        self._line = telemetry.line
+        self._sent_chars = 0
+        self._line_chars = 0
+        self._reply_waiting = False
+        self._telemetry_chars = 0  # of a frame that waits for its turn
+
+    def publish(self, state: int, flags: int) -> None:
+        """Send a telemetry frame, or count it as dropped if the last one is still on its way."""
+        telemetry = self._telemetry
+        if self._telemetry_chars or (self._line_chars and self._line is telemetry.line):
+            telemetry.dropped += 1
+        else:
+            self._telemetry_chars = telemetry.pack(state, flags)
+        self._send()
+
+    def serve(self, wait_ms: int) -> None:
+        """Wait at most this long for one thing to do, so that a flood of input cannot delay a tick."""
+        for _, events in (self._either if self._line_chars else self._readable).ipoll(wait_ms):
+            if events & select.POLLIN:
+                self._receive()
+            else:
+                self._send()
+
+    def _send(self) -> None:
+        while self._line_chars or self._take_next_line():
+            for _ in self._writable.ipoll(0):
+                break
+            else:
+                return
+            self._output.write(self._line, self._sent_chars, PACKET_CHARS)
+            self._sent_chars += PACKET_CHARS
+            if self._sent_chars == self._line_chars:
+                self._sent_chars = self._line_chars = 0
+
+    def _take_next_line(self) -> int:
+        if self._telemetry_chars:
+            self._line = self._telemetry.line
+            self._line_chars = self._telemetry_chars
+            self._telemetry_chars = 0
+        elif self._reply_waiting:
+            self._line = self._last_reply
+            self._line_chars = len(self._line)
+            self._reply_waiting = False
+        return self._line_chars
+
+    def _receive(self) -> None:
+        self._input.readinto(self._byte)
+        byte = self._byte[0]
+        if byte == 35 or self._received_chars == MAX_COMMAND_CHARS:  # "#" starts afresh after any garbage
+            self._received_chars = 0
+        if byte not in (10, 13):
+            self._received[self._received_chars] = byte
+            self._received_chars += 1
+        elif self._received_chars:
+            frame = decode(bytes(self._received[: self._received_chars]))
+            self._received_chars = 0
+            if frame and frame[1] == COMMAND:
+                self._answer(frame)
+
+    def _answer(self, frame: "tuple[int, int, int, bytes]") -> None:
+        # A repeat means that the reply was lost: send it again, and do not act twice.
+        if frame != self._last_command:
+            version, _, seq, payload = frame
+            try:
+                if version != VERSION:
+                    raise ValueError(f"this firmware speaks link version {VERSION}")
+                reply = self._execute(json.loads(payload))
+            except ValueError as error:
+                reply = {"error": str(error)}
+            self._last_command = frame
+            self._last_reply = encode(REPLY, seq, json.dumps(reply).encode())
+        self._reply_waiting = True
+        self._send()

@@ -1,0 +1,37 @@
+"""Lets viper functions run as plain Python: on CPython, and where there is no code emitter.
+
+Viper code here keeps to what behaves alike in both: ptr8 for a bytearray, ptr16 for array("H"),
+ptr32 for array("i") or array("I"), and results within 31 bits. A 64-bit viper does not extend the
+sign of a 32-bit load, so stored values carry a bias where they may be negative.
+Viper refuses `-> None`, so a function with no result says `-> object`.
+"""
+
+TYPE_CHECKING = False
+
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable
+    from typing import TypeVar
+
+    _Function = TypeVar("_Function", bound=Callable[..., object])
+
+    ptr8 = bytearray
+    ptr16 = array[int]
+    ptr32 = array[int]
+
+    def const(value: int) -> int: ...
+
+    class micropython:
+        @staticmethod
+        def viper(function: _Function) -> _Function: ...
+
+else:
+
+    def _unchanged(value: object) -> object:
+        return value
+
+    const = ptr8 = ptr16 = ptr32 = _unchanged
+
+    # The compiler knows const() and @micropython.viper by their spelling and never calls these.
+    class micropython:
+        viper = staticmethod(_unchanged)

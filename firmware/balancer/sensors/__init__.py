@@ -1,0 +1,1 @@
+"""Measuring front ends: each turns its chips into one set of readings."""

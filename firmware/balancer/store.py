@@ -1,0 +1,44 @@
+"""Records in flash: checksummed, versioned and replaced atomically. Write only with the gates off."""
+
+import binascii
+import json
+import os
+
+from balancer.native import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_VERSION = const(1)
+_ENOENT = const(2)
+
+
+class Store:
+    def __init__(self, prefix: str = "evencell-") -> None:
+        self._prefix = prefix
+        self.corrupt = False
+
+    def load(self, name: str) -> "Any":
+        """The record, or None. One that cannot be read sets `corrupt` and stays in place."""
+        try:
+            with open(self._prefix + name + ".rec", "rb") as file:
+                checksum, body = file.read().split(b"\n", 1)
+            if int(checksum.decode(), 16) == binascii.crc32(body):
+                record = json.loads(body)
+                if record["version"] == _VERSION:
+                    return record["data"]
+        except OSError as error:
+            if error.errno == _ENOENT:
+                return None
+        except ValueError:
+            pass
+        self.corrupt = True
+        return None
+
+    def save(self, name: str, data: "Any") -> None:
+        path = self._prefix + name + ".rec"
+        body = json.dumps({"version": _VERSION, "data": data}).encode()
+        with open(path + ".new", "wb") as file:
+            file.write(f"{binascii.crc32(body):08x}\n".encode() + body)
+        os.rename(path + ".new", path)  # atomic on littlefs

@@ -1,0 +1,1 @@
+"""One module for each converter, named after it, with a class Profile."""

@@ -1,0 +1,153 @@
+"""Reads a profile by name or path, applies overrides, and turns every objection into one sentence."""
+
+import difflib
+import importlib
+import pkgutil
+import tomllib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from balancer.settings import RANGES
+from evencell.errors import InputError
+from evencell.profiles import converters
+from evencell.profiles.common import Profile
+from evencell.profiles.text import read_text
+from evencell.shipped_files import BOARDS
+
+MAX_PROFILE_BYTES = 64 * 1024
+FORMAT_VERSION = 1
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in BOARDS.glob("*.toml"))
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The cure for a misspelt word."""
+    options = sorted(choices)
+    # People leave off the unit or the section, so the bare stems take part too.
+    spellings = {stem: option for option in options for stem in _stems(option)}
+    close = difflib.get_close_matches(word.lower().rpartition(".")[2], spellings, n=1, cutoff=0.6)
+    if close:
+        return f"did you mean {spellings[close[0]]}?"
+    return f"choose from {', '.join(options)}." if len(options) <= 14 else "see docs/profiles.md."
+
+
+def _stems(key: str) -> tuple[str, str]:
+    leaf = key.rpartition(".")[2]
+    return leaf, leaf.rpartition("_")[0] or leaf
+
+
+def load_profile(board: str, overrides: Sequence[str] = ()) -> Profile:
+    if board in shipped_names():
+        path = BOARDS / f"{board}.toml"
+    else:
+        path = Path(board)
+        if not path.suffix and len(path.parts) <= 1 and not _exists(path):
+            raise InputError(f"There is no board named {board!r}; {suggest(board, shipped_names())}")
+    raw = _parse(read_text(path, MAX_PROFILE_BYTES), board)
+    raw.setdefault("name", path.stem[:40])
+    model = _model_for(raw, board)
+    known = _keys(model)
+    for override in overrides:
+        _apply(raw, override, known)
+    _refuse_unknown_keys(raw, known, board)
+    try:
+        return model.model_validate(raw)
+    except ValidationError as error:
+        raise InputError(f"{board}: {_explain(error)}.") from error
+
+
+def split_assignment(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, with the value in TOML's notation; quotes around a word may be left off."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise InputError(f"{text!r} is not an assignment; write KEY=VALUE.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key, value
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def _parse(text: str, board: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError as error:
+        raise InputError(f"{board} is nested too deeply; a profile has one level of sections.") from error
+    except ValueError as error:
+        raise InputError(f"{board} is not valid TOML: {error}; correct that line.") from error
+
+
+def _model_for(raw: dict[str, Any], board: str) -> type[Profile]:
+    version = raw.get("version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{board} is in profile format {version}, newer than this evencell; upgrade it.")
+    names = [module.name for module in pkgutil.iter_modules(converters.__path__)]
+    choices = [name.replace("_", "-") for name in names]
+    if "converter" not in raw:
+        raise InputError(f"{board} does not name its converter; add converter = one of {', '.join(choices)}.")
+    if raw["converter"] not in choices:
+        raise InputError(f"{board}: {raw['converter']!r} is no converter; {suggest(str(raw['converter']), choices)}")
+    module = importlib.import_module(f"{converters.__name__}.{names[choices.index(raw['converter'])]}")
+    model: type[Profile] = module.Profile
+    return model
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    keys = [f"settings.{key}" for key in RANGES]
+    for name, field in model.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
+            keys += [f"{name}.{key}" for key in field.annotation.model_fields]
+        elif name != "settings":
+            keys.append(name)
+    return keys
+
+
+def _apply(raw: dict[str, Any], override: str, known: list[str]) -> None:
+    key, value = split_assignment(override)
+    matches = [key] if key in known else [name for name in known if name.endswith(f".{key}")]
+    if not matches:
+        raise InputError(f"--set: {key!r} is no profile key; {suggest(key, known)}")
+    if len(matches) > 1:
+        raise InputError(f"--set: {key} is in more than one section; write {' or '.join(matches)}.")
+    section, _, leaf = matches[0].rpartition(".")
+    table = raw.setdefault(section, {}) if section else raw
+    if isinstance(table, dict):  # otherwise validation names the broken section
+        table[leaf] = value
+
+
+def _refuse_unknown_keys(raw: dict[str, Any], known: list[str], board: str) -> None:
+    sections = {key.partition(".")[0] for key in known if "." in key}
+    for name, value in raw.items():
+        if name in sections:
+            keys = [f"{name}.{key}" for key in value] if isinstance(value, dict) else []
+        elif isinstance(value, dict):
+            raise InputError(f"{board}: unknown section {name!r}; {suggest(name, sections)}")
+        else:
+            keys = [name]
+        for key in keys:
+            if key not in known:
+                raise InputError(f"{board}: unknown key {key!r}; {suggest(key, known)}")
+
+
+def _explain(error: ValidationError) -> str:
+    first = error.errors()[0]
+    key = ".".join(str(part) for part in first["loc"] if isinstance(part, str))
+    if first["type"] == "value_error":
+        return str(first["ctx"]["error"])
+    if first["type"] == "missing":
+        return f"{key} is missing; add it"
+    if first["type"] in ("model_type", "dict_type"):
+        return f"{key} must be a section; write [{key}] above its keys"
+    demand = first["msg"].partition(" ")[2].replace("a valid integer", "a whole number")
+    return f"{key} is {first['input']!r:.60}, but {demand}"

@@ -1,0 +1,1 @@
+"""The [sensors] section, one module for each front end."""

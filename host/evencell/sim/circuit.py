@@ -1,0 +1,182 @@
+"""Everything outside the microcontroller. It sees only pins and buses."""
+
+import importlib
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from evencell.profiles.common import Profile
+from evencell.sim.cells import Cell
+from evencell.sim.stages.averaged import GatePattern
+
+
+class I2cChip(Protocol):
+    present: bool
+
+    def write(self, time_s: float, data: bytes) -> None: ...
+
+    def read(self, time_s: float, count: int) -> bytes: ...
+
+
+class Stage(Protocol):
+    cells: list[Cell]
+    charge_c: list[float]
+    load_a: float
+    peak_current_a: float
+    shoot_through: bool
+
+    def set_gates(self, module: int, time_s: float, gates: int) -> None: ...
+
+    def comparators(self, module: int, time_s: float) -> int: ...
+
+    def tank_current_a(self, module: int, time_s: float) -> float: ...
+
+    def average(self, module: int, time_s: float, pattern: GatePattern) -> None: ...
+
+    def advance(self, time_s: float) -> None: ...
+
+
+class Circuit:
+    """A bare board: nothing is wired to it. It can still log its pins, as a logic analyser would."""
+
+    def __init__(self) -> None:
+        self.i2c_gpios: tuple[int, int] | None = None  # SDA, SCL
+        self.i2c: dict[int, I2cChip] = {}
+        self.driven_mask = 0  # GPIOs that the circuit drives
+        self.levels = 0  # GPIOs that the microcontroller drives high
+        self.edges: list[tuple[float, int]] | None = None  # assign a list to log (time_s, levels)
+        self.disturbances = 0  # counts changes from outside, after which nothing may be assumed to repeat
+
+    def drive(self, time_s: float, levels: int) -> None:
+        self.levels = levels
+        if self.edges is not None:
+            self.edges.append((time_s, levels))
+
+    def sense(self, time_s: float) -> int:
+        """The levels on `driven_mask`."""
+        return 0
+
+    def needs_every_edge(self) -> bool:
+        return self.edges is not None
+
+    def average(self, first_gpio: int, time_s: float, pattern: GatePattern | None) -> None:
+        """The gates from this GPIO up now repeat the pattern unseen; with None, edges follow again."""
+
+
+@dataclass
+class Module:
+    """Consecutive GPIOs: the gates, then the comparators."""
+
+    first_gpio: int
+    gate_count: int
+    comparator_count: int = 0
+    gates: int = 0
+    reading: int = 0
+    read_at_s: float = -1.0
+
+
+@dataclass
+class Scope:
+    """A current probe on one module's tank."""
+
+    module: int
+    start_s: float
+    step_s: float
+    current_a: list[float] = field(default_factory=list)
+
+
+class PoweredCircuit(Circuit):
+    _COMPARATOR_DELAY_S = 100e-9
+
+    def __init__(self, profile: Profile, stage: Stage, modules: list[Module]) -> None:
+        super().__init__()
+        self.stage = stage
+        self.modules = modules
+        self.scope: Scope | None = None
+        self.temperature_c = profile.simulation.temperature_c
+        self.tap_errors_v = [0.0] * len(stage.cells)  # at the top of each cell, as from a loose wire
+        self.open_wires: set[int] = set()  # by the index of the cell below
+        self._fault_mask = 1 << profile.gates.fault_gpio
+        self._fault_input = False
+        self._stuck_comparators: dict[int, int] = {}
+        self._drivers_dead = False
+        self.driven_mask = self._fault_mask
+        for module in modules:
+            self.driven_mask |= (1 << module.comparator_count) - 1 << module.first_gpio + module.gate_count
+
+    def set_fault_input(self, active: bool) -> None:
+        self._fault_input = active
+        self.disturbances += 1
+
+    def stick_comparators(self, module: int, reading: int | None) -> None:
+        self._stuck_comparators.pop(module, None)
+        if reading is not None:
+            self._stuck_comparators[module] = reading
+        self.disturbances += 1
+
+    def kill_gate_drivers(self) -> None:
+        self._drivers_dead = True
+        self.disturbances += 1
+
+    def set_cells(self, cell_v: list[float], held: bool = False) -> None:
+        for cell, volts in zip(self.stage.cells, cell_v, strict=True):
+            cell.set_voltage(volts)
+            cell.held = held
+        self.disturbances += 1
+
+    def drive(self, time_s: float, levels: int) -> None:
+        super().drive(time_s, levels)
+        self._sample_scope(time_s)
+        for index, module in enumerate(self.modules):
+            gates = levels >> module.first_gpio & (1 << module.gate_count) - 1
+            if gates != module.gates:
+                module.gates = gates
+                self.stage.set_gates(index, time_s, 0 if self._drivers_dead else gates)
+
+    def sense(self, time_s: float) -> int:
+        levels = self._fault_mask if self._fault_input else 0
+        for index, module in enumerate(self.modules):
+            if module.comparator_count:
+                if time_s - module.read_at_s >= self._COMPARATOR_DELAY_S:
+                    self._sample_scope(time_s)
+                    module.reading, module.read_at_s = self.stage.comparators(index, time_s), time_s
+                reading = self._stuck_comparators.get(index, module.reading)
+                levels |= reading << module.first_gpio + module.gate_count
+        return levels
+
+    def advance(self, time_s: float) -> None:
+        self._sample_scope(time_s)
+        self.stage.advance(time_s)
+
+    def needs_every_edge(self) -> bool:
+        return self.edges is not None or self.scope is not None
+
+    def average(self, first_gpio: int, time_s: float, pattern: GatePattern | None) -> None:
+        for index, module in enumerate(self.modules):
+            if module.first_gpio == first_gpio and not self._drivers_dead and pattern:
+                self.stage.average(index, time_s, pattern)
+            elif module.first_gpio == first_gpio:
+                self.stage.set_gates(index, time_s, 0 if self._drivers_dead else module.gates)
+
+    def _sample_scope(self, time_s: float) -> None:
+        if scope := self.scope:
+            while (at_s := scope.start_s + scope.step_s * len(scope.current_a)) <= time_s:
+                scope.current_a.append(self.stage.tank_current_a(scope.module, at_s))
+
+
+def make_circuit(profile: Profile) -> PoweredCircuit:
+    model = profile.simulation
+    cells = [
+        Cell(
+            profile.cells.chemistry,
+            volts,
+            model.capacity_mah / 1000,
+            model.resistance_mohm / 1000,
+            model.relaxation_mohm / 1000,
+            model.relaxation_s,
+        )
+        for volts in profile.initial_cell_v()
+    ]
+    converter = importlib.import_module(f"evencell.sim.converters.{profile.converter.replace('-', '_')}")
+    circuit: PoweredCircuit = converter.make_circuit(profile, cells)
+    importlib.import_module(f"evencell.sim.sensors.{profile.sensors.chip}").attach(profile, circuit)
+    return circuit

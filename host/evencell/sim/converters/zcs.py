@@ -1,0 +1,19 @@
+"""Wires a ZCS power stage to the pins that the profile names."""
+
+from evencell.profiles.converters.zcs import Profile
+from evencell.sim.cells import Cell
+from evencell.sim.circuit import Module, PoweredCircuit
+from evencell.sim.stages.zcs import Tank, ZcsStage
+
+
+def make_circuit(profile: Profile, cells: list[Cell]) -> PoweredCircuit:
+    parts = profile.tank
+    tank = Tank(
+        inductance_h=parts.inductance_nh * 1e-9,
+        capacitance_f=parts.capacitance_nf * 1e-9,
+        magnetizing_h=parts.magnetizing_uh * 1e-6,
+        resistance_ohm=parts.resistance_mohm * 1e-3,
+        threshold_a=parts.comparator_threshold_ma * 1e-3,
+    )
+    stage = ZcsStage(tank, parts.bus_capacitance_uf * 1e-6, cells)
+    return PoweredCircuit(profile, stage, [Module(first, 6, 2) for first in profile.gates.module_gpios])

@@ -1,0 +1,59 @@
+"""The host's side of the emulated USB serial port, with a real host's flow control.
+
+rp2040py answers every read at once with an empty packet, which keeps the CPU in interrupts, and
+takes every packet that the board sends, so that a host could never fall behind.
+"""
+
+from typing import Any
+
+from rp2040py.usb.cdc import USBCDC
+
+from evencell.sim.board import SimulatedBoard
+
+
+class UsbSerial:
+    def __init__(self, controller: Any, board: SimulatedBoard) -> None:
+        self._controller = controller
+        self._board = board
+        self._cdc = USBCDC(controller)
+        self._cdc.on_serial_data = self._on_data
+        self._control_read = controller.on_endpoint_read
+        self._complete = controller._indicate_buffer_ready
+        controller.on_endpoint_read = self._on_read
+        controller._indicate_buffer_ready = self._on_complete
+        self._untaken = bytearray()
+        self.reset()
+
+    def reset(self) -> None:
+        self._wanted_bytes = 0
+        self._completion_held = False
+
+    def exchange(self) -> None:
+        board = self._board
+        if self._wanted_bytes and board.input and self._cdc.dtr:
+            packet = bytes(board.input[: self._wanted_bytes])
+            del board.input[: len(packet)]
+            self._wanted_bytes = 0
+            self._controller.endpoint_read_done(self._cdc._out_endpoint, packet)
+        if board.host_reads:
+            board.output += self._untaken
+            self._untaken.clear()
+            if self._completion_held:
+                self._completion_held = False
+                self._complete(self._cdc._in_endpoint, False)
+
+    def _on_read(self, endpoint: int, size: int) -> None:
+        if endpoint == self._cdc._out_endpoint:
+            self._wanted_bytes = size
+            self.exchange()
+        else:
+            self._control_read(endpoint, size)
+
+    def _on_complete(self, endpoint: int, out: bool) -> None:
+        if not out and endpoint == self._cdc._in_endpoint and not self._board.host_reads:
+            self._completion_held = True
+        else:
+            self._complete(endpoint, out)
+
+    def _on_data(self, data: bytes) -> None:
+        (self._board.output if self._board.host_reads else self._untaken).extend(data)

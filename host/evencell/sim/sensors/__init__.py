@@ -1,0 +1,1 @@
+"""One module for each front end, named after it, with a function attach."""

@@ -1,0 +1,177 @@
+"""The virtual board: keeps time, the serial port and the watchdog, and serves the interpreter."""
+
+import os
+import struct
+import tempfile
+from pathlib import Path
+
+from balancer.gates.timing import CLOCK_HZ
+from evencell.errors import BoardError
+from evencell.sim.board import TICKS_WRAP_AFTER_MS, SimulatedBoard
+from evencell.sim.circuit import Circuit
+from evencell.sim.filesystem import make_filesystem
+from evencell.sim.virtual.chip import Chip
+from evencell.sim.virtual.guest import messages as m
+from evencell.sim.virtual.interpreter import Interpreter, interpreter_command
+from evencell.sim.virtual.peripherals import Handler, Peripherals
+from evencell.sim.virtual.pio import NEVER
+
+_REQUEST, _REPLY = struct.Struct(m.REQUEST), struct.Struct(m.REPLY)
+_CLOCKS_PER_MS = CLOCK_HZ // 1000
+# Python code takes no board time. Only after this much wall time without a request does it count as hung.
+_HUNG_AFTER_MS = 2000
+_STARTED_WITHIN_MS = 60_000
+_USB_FIFO_BYTES = 256
+_CTRL_C = b"\x03"
+
+
+class VirtualBoard(SimulatedBoard):
+    def __init__(self, circuit: Circuit, files: dict[str, bytes]) -> None:
+        super().__init__(circuit)
+        interpreter_command()  # fails early where there is none
+        self.flash_writes: list[tuple[float, bool]] = []  # when, and whether any gate was being driven
+        self._folder = tempfile.TemporaryDirectory(prefix="evencell-")
+        self._flash = Path(self._folder.name, "flash.bin")
+        self._flash.write_bytes(make_filesystem(files))
+        self._unique_id = os.urandom(8)
+        self._clock = 0
+        self._scratch = [0] * 8
+        self._usb_fifo = bytearray()
+        self._chip = Chip(circuit)
+        self._guest: Interpreter | None = None
+        self._reset()
+
+    @property
+    def time_s(self) -> float:
+        return self._clock / CLOCK_HZ
+
+    def power_cycle(self) -> None:
+        self._scratch = [0] * 8
+        self._reset()
+
+    def close(self) -> None:
+        if self._guest:
+            self._guest.kill()
+            self._guest = None
+        self._folder.cleanup()
+
+    def _reset(self) -> None:
+        self._chip.interrupt(self._clock)
+        self._chip = Chip(self.circuit, self._clock)
+        self._watchdog_due = NEVER
+        self._ticks_offset_ms = -TICKS_WRAP_AFTER_MS - self._clock // _CLOCKS_PER_MS
+        self._usb_fifo.clear()
+        own: dict[int, Handler] = {
+            m.HELLO: lambda *_: struct.pack("<q", self._ticks_offset_ms) + self._unique_id,
+            m.SERIAL_WRITE: self._serial_write,
+            m.WATCHDOG_LOAD: self._load_watchdog,
+            m.SCRATCH_READ: lambda _, index, __, ___: self._scratch[index],
+            m.SCRATCH_WRITE: lambda _, index, value, __: self._scratch.__setitem__(index, value),
+            m.FLASH_WRITE: lambda *_: self.flash_writes.append((self.time_s, self._gates_active())),
+            m.RESET: lambda _, hard, __, boot: self._reset() if hard else self._boot(boot.decode()),
+        }
+        self._handlers = Peripherals(self._chip).handlers | own
+        self._boot(m.BOOT_MAIN)
+
+    def _boot(self, boot: str) -> None:
+        if self._guest:
+            self._guest.kill()
+        self._guest = Interpreter(self._flash, boot)
+        self._received = b""
+        self._waiting: tuple[int, int] | None = None  # until which clock, and for which events
+        self._patience_ms = _STARTED_WITHIN_MS
+
+    def run(self, duration_s: float, until_output: bool = False) -> None:
+        end = self._clock + max(round(duration_s * CLOCK_HZ), 1)
+        self._chip.notice_outside(self._clock)
+        if self.host_reads and self._usb_fifo:
+            self.output += self._usb_fifo
+            self._usb_fifo.clear()
+        while True:
+            if self._waiting:
+                due, events = self._waiting
+                woken = (events & m.READABLE and self.input) or (events & m.WRITABLE and self._room())
+                if due <= self._clock or woken or _CTRL_C in self.input:
+                    self._waiting = None
+                    self._reply(0)
+                elif self._clock >= end or (until_output and self.output):
+                    return
+                else:
+                    self._advance(min(due, end))
+            elif not self._serve() and self._run_hung(end):
+                return
+
+    def _run_hung(self, end: int) -> bool:
+        assert self._guest
+        self._patience_ms = 1
+        if _CTRL_C in self.input:
+            del self.input[: self.input.index(_CTRL_C) + 1]
+            self._guest.interrupt()
+            self._patience_ms = _HUNG_AFTER_MS
+        else:
+            self._advance(min(self._clock + 10 * _CLOCKS_PER_MS, end))
+        return self._clock >= end
+
+    def _advance(self, clock: int) -> bool:
+        """False if the watchdog reset the board on the way."""
+        bitten = clock >= self._watchdog_due
+        self._clock = self._watchdog_due if bitten else clock
+        self._chip.advance(self._clock)
+        if bitten:
+            self.watchdog_resets += 1
+            self._reset()
+        return not bitten
+
+    def _serve(self) -> bool:
+        """Handle what the guest has sent. False if it is silent."""
+        guest = self._guest
+        if guest is None:
+            raise BoardError("The virtual board is closed.")
+        data = guest.receive(self._patience_ms, self.output)
+        if data is None:
+            return False
+        if not data:
+            said = " ".join(self.output[-300:].decode(errors="replace").split())
+            raise BoardError(f"The virtual board's interpreter ended ({said or 'without a word'}).")
+        self._patience_ms = _HUNG_AFTER_MS
+        data, start = self._received + data, 0
+        while len(data) - start >= _REQUEST.size:
+            request, wants_reply, length, clock, first, second = _REQUEST.unpack_from(data, start)
+            end = start + _REQUEST.size + length
+            if end > len(data):
+                break
+            start = end
+            if clock > self._clock:
+                if clock < self._chip.due and clock < self._watchdog_due:
+                    self._clock = clock
+                elif not self._advance(clock):
+                    return True
+            if request == m.WAIT:
+                self._waiting = (first if first >= 0 else NEVER, second)
+                continue
+            result = self._handlers[request](self._clock, first, second, data[end - length : end])
+            if guest is not self._guest:
+                return True
+            if wants_reply:
+                self._reply(result or 0)
+        self._received = data[start:]
+        return True
+
+    def _reply(self, result: int | bytes) -> None:
+        assert self._guest
+        value, payload = (0, result) if isinstance(result, bytes) else (result, b"")
+        head = _REPLY.pack(self._clock, value, self._room(), len(payload), len(self.input))
+        self._guest.send(head + payload + self.input)
+        self.input.clear()
+
+    def _room(self) -> int:
+        return 1 << 30 if self.host_reads else max(_USB_FIFO_BYTES - len(self._usb_fifo), 0)
+
+    def _serial_write(self, _: int, __: int, ___: int, data: bytes) -> None:
+        (self.output if self.host_reads else self._usb_fifo).extend(data)
+
+    def _load_watchdog(self, clock: int, timeout_ms: int, _: int, __: bytes) -> None:
+        self._watchdog_due = clock + timeout_ms * _CLOCKS_PER_MS if timeout_ms else NEVER
+
+    def _gates_active(self) -> bool:
+        return self._chip.is_playing() or bool(self.circuit.levels)

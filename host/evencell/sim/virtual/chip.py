@@ -1,0 +1,152 @@
+"""The RP2040's pins, PIO and DMA, advanced from event to event."""
+
+from functools import partial
+
+from balancer.gates.timing import CLOCK_HZ
+from evencell.sim.circuit import Circuit
+from evencell.sim.virtual.dma import Channel, Dma
+from evencell.sim.virtual.fast_forward import Lane
+from evencell.sim.virtual.guest.messages import PIO0, SIO
+from evencell.sim.virtual.pio import NEVER, Block
+
+
+class Chip:
+    def __init__(self, circuit: Circuit, clock: int = 0) -> None:
+        self.circuit = circuit
+        self.blocks = [Block(index, self) for index in range(2)]
+        self.machines = [machine for block in self.blocks for machine in block.machines]
+        self.dma = Dma(self.machines)
+        self.dma.hold = self._hold
+        self.due = NEVER  # nothing happens before this clock; call replan() after any change
+        self.pull_ups = 0
+        self._lanes: dict[int, Lane] = {}
+        self._disturbances = circuit.disturbances
+        # For each of SIO, PIO0 and PIO1: the pins it owns, its output enables and its levels.
+        self._owned, self._enabled, self._levels = [0, 0, 0], [0, 0, 0], [0, 0, 0]
+        self._driving = self._high = 0
+        for number, machine in enumerate(self.machines):
+            machine.on_fifo = partial(self.dma.serve, number)
+            machine.on_starved = partial(self._starved, number)
+        if circuit.levels:
+            circuit.drive(clock / CLOCK_HZ, 0)
+
+    def read(self, clock: int) -> int:
+        circuit = self.circuit
+        outside = circuit.sense(clock / CLOCK_HZ) | self.pull_ups & ~circuit.driven_mask
+        return self._high | outside & ~self._driving
+
+    def write(self, block: int, clock: int, mask: int, levels: int, directions: bool) -> None:
+        self.set_outputs(PIO0 + block, clock, mask, levels, directions)
+
+    def set_outputs(self, source: int, clock: int, mask: int, levels: int, directions: bool) -> None:
+        register = self._enabled if directions else self._levels
+        if register[source] & mask != levels:
+            register[source] = register[source] & ~mask | levels
+            self._update_pads(clock)
+
+    def select(self, source: int | None, clock: int, mask: int) -> None:
+        self._owned = [owned & ~mask for owned in self._owned]
+        if source is not None:
+            self._owned[source] |= mask
+        self._update_pads(clock)
+
+    def _update_pads(self, clock: int) -> None:
+        driving = high = 0
+        for source in (SIO, PIO0, PIO0 + 1):
+            pins = self._owned[source] & self._enabled[source]
+            driving |= pins
+            high |= pins & self._levels[source]
+        self._driving = driving
+        if high == self._high:
+            return
+        self._high = high
+        self.circuit.drive(clock / CLOCK_HZ, high)
+        for lane in self._lanes.values():
+            if lane.edges and (gates := self._gates(lane)) != lane.edges[-1][1]:
+                lane.edges.append((clock, gates))
+        self._wake_pollers(clock)
+
+    def _wake_pollers(self, clock: int) -> None:
+        for machine in self.machines:
+            if machine.polling:
+                machine.wake(clock + 1)
+
+    def _gates(self, lane: Lane) -> int:
+        return self._high >> lane.machine.out_base & (1 << lane.machine.out_count) - 1
+
+    def advance(self, clock: int) -> None:
+        if clock < self.due:
+            return
+        running = [machine for machine in self.machines if machine.enabled]
+        while True:
+            first, soonest = None, NEVER
+            for machine in running:
+                if machine.due < soonest:
+                    first, soonest = machine, machine.due
+            for lane in self._lanes.values():
+                if lane.due <= soonest and lane.due <= clock:
+                    min(self._lanes.values(), key=lambda other: other.due).finish()
+                    break
+            else:
+                if first is None or soonest > clock:
+                    break
+                first.step()
+        self.replan()
+
+    def replan(self) -> None:
+        self.due = min([machine.due for machine in self.machines] + [lane.due for lane in self._lanes.values()])
+
+    def write_dma(self, clock: int, offset: int, value: int) -> None:
+        """A write by the CPU. One that only moves a list pointer leaves the fast-forward running."""
+        for lane in self._lanes.values():
+            if offset == 0x40 * lane.data.chain_to and lane.skipping:
+                lane.catch_up(clock)
+                self.dma.write_register(clock, offset, value)
+                lane.plan()
+                self.due = min(self.due, lane.due)
+                return
+        self.dma.write_register(clock, offset, value)
+        self.replan()
+
+    def read_dma(self, clock: int, index: int) -> Channel:
+        for lane in self._lanes.values():
+            lane.catch_up(clock)
+        return self.dma.channels[index]
+
+    def is_playing(self) -> bool:
+        return any(lane.data.busy or lane.machine.due != NEVER for lane in self._lanes.values())
+
+    def interrupt(self, clock: int) -> None:
+        """Something is about to change, so execute every cycle again until the pattern is known to repeat."""
+        for lane in self._lanes.values():
+            lane.resume(clock)
+        self.replan()
+
+    def notice_outside(self, clock: int) -> None:
+        """Call after the circuit may have been changed from outside."""
+        disturbed = self.circuit.disturbances != self._disturbances
+        if disturbed:
+            self._disturbances = self.circuit.disturbances
+            self._wake_pollers(clock)
+            for lane in self._lanes.values():
+                lane.forget()
+        if disturbed or self.circuit.needs_every_edge():
+            self.interrupt(clock)
+
+    def _hold(self, clock: int, channel: Channel) -> bool:
+        number = self.dma.machine_number(channel)
+        if number is None or not Lane.fits(channel, self.dma):
+            return False
+        if number not in self._lanes or self._lanes[number].data is not channel:
+            self._lanes[number] = Lane(self.machines[number], channel, self.dma, self.circuit)
+        self.machines[number].wake(clock)
+        return True
+
+    def _starved(self, number: int, clock: int) -> None:
+        if lane := self._lanes.get(number):
+            watched = self.circuit.needs_every_edge() or any(
+                machine.enabled and (machine.polling or machine.due != NEVER)
+                for other, machine in enumerate(self.machines)
+                if other not in self._lanes
+            )
+            lane.between_tables(clock, self._gates(lane), not watched)

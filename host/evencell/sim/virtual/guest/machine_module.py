@@ -1,0 +1,152 @@
+"""`machine`, as far as the firmware uses it. Its refusals follow ports/rp2 of MicroPython 1.25."""
+
+from struct import unpack_from
+
+import channel
+import messages as m
+
+_CLOCK_HZ = 125_000_000
+_WATCHDOG_CTRL_CLEAR = 0x4005B000
+_WATCHDOG_ENABLE = 1 << 30
+_WATCHDOG_SCRATCH = 0x4005800C
+_SIO = bytes([m.SIO])
+
+board_id = b""
+
+
+def unique_id() -> bytes:
+    return board_id
+
+
+def freq(frequency_hz: "int | None" = None) -> int:
+    if frequency_hz not in (None, _CLOCK_HZ):
+        raise ValueError("cannot change frequency")
+    return _CLOCK_HZ
+
+
+def reset() -> None:
+    channel.call(m.RESET, 1)
+
+
+def soft_reset() -> None:
+    raise SystemExit
+
+
+class Pin:
+    IN, OUT = 0, 1
+    PULL_UP, PULL_DOWN = 1, 2
+
+    def __init__(self, gpio: int, mode: "int | None" = None, pull: "int | None" = None, value: object = None) -> None:
+        if not isinstance(gpio, int) or not 0 <= gpio < 30:
+            raise ValueError("invalid pin")
+        self.gpio = gpio
+        if mode is not None or pull is not None:
+            self.init(mode, pull, value)
+
+    def init(self, mode: "int | None" = None, pull: "int | None" = None, value: object = None) -> None:
+        mask = 1 << self.gpio
+        if mode == Pin.OUT and value is not None:
+            self.value(value)
+        if mode is not None:
+            channel.post(m.PIN_ENABLES, mask, mask if mode == Pin.OUT else 0, _SIO)
+            channel.post(m.PIN_SELECT, mask, m.SIO)
+        channel.post(m.PIN_PULL_UP, mask, mask if pull == Pin.PULL_UP else 0)
+
+    def value(self, level: object = None) -> "int | None":
+        if level is None:
+            return int(unpack_from("<I", channel.status(), m.STATUS_PINS)[0] >> self.gpio & 1)
+        channel.post(m.PIN_LEVELS, 1 << self.gpio, bool(level) << self.gpio, _SIO)
+        return None
+
+    __call__ = value
+
+    def on(self) -> None:
+        self.value(1)
+
+    def off(self) -> None:
+        self.value(0)
+
+
+class I2C:
+    def __init__(self, bus: int, *, sda: Pin, scl: Pin, freq: int = 400_000, timeout: int = 50_000) -> None:
+        if bus not in (0, 1):
+            raise ValueError(f"I2C({bus}) doesn't exist")
+        if scl.gpio & 3 != 2 * bus + 1:
+            raise ValueError("bad SCL pin")
+        if sda.gpio & 3 != 2 * bus:
+            raise ValueError("bad SDA pin")
+        channel.post(m.PIN_SELECT, 1 << sda.gpio | 1 << scl.gpio, -1)
+        self._pins = sda.gpio << 8 | scl.gpio << 16
+        self._byte_clocks = 9 * _CLOCK_HZ // freq
+        self._answering: set[int] = set()
+
+    def _transfer(self, request: int, address: int, count: int, data: bytes) -> None:
+        channel.clock += (1 + len(data) + count) * self._byte_clocks
+        # Waiting for every acknowledge would halve the speed; a chip that has gone fails the next read.
+        if request == m.I2C_WRITE and address in self._answering:
+            channel.post(request, self._pins | address, count, data)
+        elif error := channel.call(request, self._pins | address, count, data):
+            self._answering.discard(address)
+            raise OSError(-error)
+        else:
+            self._answering.add(address)
+
+    def scan(self) -> "list[int]":
+        return [address for address in range(8, 120) if not channel.call(m.I2C_WRITE, self._pins | address)]
+
+    def writeto(self, address: int, data: bytes) -> int:
+        self._transfer(m.I2C_WRITE, address, 0, bytes(data))
+        return len(data)
+
+    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
+        self._transfer(m.I2C_WRITE, address, 0, bytes((register,)) + data)
+
+    def readfrom_into(self, address: int, buffer: bytearray) -> None:
+        self._transfer(m.I2C_READ, address, len(buffer), b"")
+        buffer[:] = channel.payload
+
+    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
+        self._transfer(m.I2C_READ, address, len(buffer), bytes((register,)))
+        buffer[:] = channel.payload
+
+    def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
+        self._transfer(m.I2C_READ, address, count, bytes((register,)))
+        return channel.payload
+
+
+class WDT:
+    def __init__(self, id: int = 0, timeout: int = 5000) -> None:
+        if timeout > 8388:
+            raise ValueError("timeout exceeds 8388")
+        self._timeout_ms = timeout
+        WDT.enabled = True
+        self.feed()
+
+    enabled = False
+
+    def feed(self) -> None:
+        if WDT.enabled:
+            channel.post(m.WATCHDOG_LOAD, self._timeout_ms)
+
+
+class _Registers:
+    """The watchdog's registers. Any other address is an error, not a silent zero."""
+
+    @staticmethod
+    def _scratch_index(address: int) -> int:
+        if not 0 <= address - _WATCHDOG_SCRATCH < 32:
+            raise ValueError(f"the virtual board has no register at {address:#x}")
+        return (address - _WATCHDOG_SCRATCH) // 4
+
+    def __getitem__(self, address: int) -> int:
+        return channel.call(m.SCRATCH_READ, self._scratch_index(address))
+
+    def __setitem__(self, address: int, value: int) -> None:
+        if address != _WATCHDOG_CTRL_CLEAR:
+            channel.post(m.SCRATCH_WRITE, self._scratch_index(address), value)
+        elif value & _WATCHDOG_ENABLE:
+            WDT.enabled = False
+            channel.post(m.WATCHDOG_LOAD, 0)
+
+
+mem32 = _Registers()

@@ -1,0 +1,116 @@
+"""Boots as the rp2 port does: mount the flash, run boot.py and main.py, then offer the REPL."""
+
+import builtins
+import os
+import sys
+from struct import unpack
+
+import channel
+import console
+import dma
+import machine_module
+import messages as m
+import micropython
+import repl
+import rp2_module
+import time_module
+import vfs
+
+_BLOCK_BYTES = 4096
+
+
+class _Flash:
+    """A block device on a file of the host's."""
+
+    def __init__(self, path: str) -> None:
+        self._blocks = os.stat(path)[6] // _BLOCK_BYTES
+        self._file = open(path, "r+b")  # noqa: SIM115 - open for the life of the process
+
+    def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
+        self._file.seek(block * _BLOCK_BYTES + offset)
+        self._file.readinto(buffer)
+
+    def writeblocks(self, block: int, data: bytes, offset: int = 0) -> None:
+        channel.post(m.FLASH_WRITE)
+        self._file.seek(block * _BLOCK_BYTES + offset)
+        self._file.write(data)
+
+    def ioctl(self, operation: int, block: int) -> int:
+        if operation == 6:  # erase
+            self.writeblocks(block, b"\xff" * _BLOCK_BYTES)
+        return {4: self._blocks, 5: _BLOCK_BYTES}.get(operation, 0)
+
+
+class _Patched:
+    """A built-in module with some of its names replaced."""
+
+    def __init__(self, module: object, **names: object) -> None:
+        self._module = module
+        for name, value in names.items():
+            setattr(self, name, value)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._module, name)
+
+
+def _set_interrupt_char(char: int) -> None:
+    channel.interrupt_char = char
+
+
+def _show_result(value: object) -> None:
+    if value is not None:
+        console.print(repr(value))
+
+
+def _become_a_pico() -> None:
+    import uctypes
+
+    channel.call(m.HELLO)
+    time_module.offset_ms, machine_module.board_id = unpack("<q8s", channel.payload)
+    flash = _Flash(sys.argv[3])
+    vfs.umount("/")
+    vfs.mount(vfs.VfsLfs2(flash, progsize=256), "/")
+    sys.path[:] = ["", "/lib"]
+    builtins.print = console.print
+    builtins.__repl_print__ = _show_result
+    streams = {"stdin": console.stdin, "stdout": console.stdout, "stderr": console.stdout}
+    sys.modules.clear()
+    sys.modules.update(
+        {
+            "machine": machine_module,
+            "rp2": rp2_module,
+            "time": time_module,
+            "select": console,
+            "sys": _Patched(sys, platform="rp2", print_exception=console.print_exception, **streams),
+            "uctypes": _Patched(uctypes, addressof=dma.addressof),
+            "micropython": _Patched(micropython, kbd_intr=_set_interrupt_char),
+            "os": _Patched(os, system=None),  # a board has no shell
+            "socket": None,
+        }
+    )
+
+
+def _run_file(name: str) -> bool:
+    if name not in os.listdir("/"):
+        return True
+    with open(name, "rb") as file:
+        source = file.read()
+    return repl.execute(source, name)
+
+
+def main() -> None:
+    raw = sys.argv[4] == m.BOOT_RAW_REPL
+    _become_a_pico()
+    if _run_file("boot.py") and (raw or _run_file("main.py")):
+        while repl.raw() if raw else repl.friendly():
+            raw = not raw
+    console.stdout.write("MPY: soft reboot\n")
+    # Like the chip, a soft reset stops the state machines and the DMA, and leaves the pins as they are.
+    for index in range(12):
+        channel.post(m.DMA_ABORT, index)
+    for number in range(8):
+        channel.post(m.SM_ENABLE, number, 0)
+    channel.call(m.RESET, 0, 0, (m.BOOT_RAW_REPL if raw else m.BOOT_MAIN).encode())
+
+
+main()
