@@ -64,7 +64,9 @@ class Cell:
         ohmic = self.resistance_ohm
         return (
             self.open_circuit_v - fast * ohmic * self._filtered_a - slow * self._relaxation_v,
-            ohmic * (1 - fast) + self.relaxation_ohm * (1 - slow) + self.volts_per_coulomb * duration_s / 2,
+            ohmic * (1.0 - fast)
+            + self.relaxation_ohm * (1.0 - slow)
+            + self.volts_per_coulomb * duration_s * 0.5,
         )
 
     def draw(self, current_a: float, duration_s: float) -> None:

@@ -12,7 +12,7 @@ Vector = tuple[float, ...]
 
 _KEPT_FITS = 4  # a converter that pauses and restarts returns to the same few operating points
 _STATE_NUDGE = 1e-4  # states are in volts and amperes
-_STATE_TOLERANCE = 2e-6
+_STATE_TOLERANCE = 1e-5
 _MOST_ITERATIONS = 40
 
 
@@ -21,7 +21,7 @@ class Repeat(NamedTuple):
 
     state: Vector
     currents_a: Vector  # mean, drawn from each port
-    peak_a: float
+    peaks_a: Vector  # one for each part of the pattern: their maximum has corners, but each is smooth
 
 
 # (state at the pattern's start, port voltages) -> outcome
@@ -36,7 +36,7 @@ class LinearFit:
     steady: Repeat
     conductances_s: tuple[Vector, ...]
     state_slopes: tuple[Vector, ...]
-    peak_slopes: Vector
+    peak_slopes: tuple[Vector, ...]
 
     def state_at(self, ports_v: Vector) -> Vector:
         moved_v = np.subtract(ports_v, self.ports_v)
@@ -73,16 +73,17 @@ class Shooter:
 
     def settle(self, state: Vector, ports_v: Vector) -> Repeat:
         outcome = self._replay(state, ports_v)
+        repetition_is_quick = self._inverse is None  # a long pattern settles by itself
         for _ in range(_MOST_ITERATIONS):
             drift = _drift(state, outcome)
             if drift < _STATE_TOLERANCE:
                 break
             # A diode's corner can throw Newton off. Repetition always works, because the circuit is lossy.
-            state, outcome = self._improve(state, outcome, ports_v) or (
-                outcome.state,
-                self._replay(outcome.state, ports_v),
-            )
-            if _drift(state, outcome) > drift / 3:
+            better = None if repetition_is_quick else self._improve(state, outcome, ports_v)
+            state, outcome = better or (outcome.state, self._replay(outcome.state, ports_v))
+            shrink = _drift(state, outcome) / drift
+            repetition_is_quick = repetition_is_quick and shrink < 0.05
+            if shrink > 0.3:
                 self._inverse = None
         return outcome
 
@@ -112,7 +113,9 @@ def fit_linear(replay: Replay, state: Vector, ports_v: Vector, nudges_v: Sequenc
     shooter = Shooter(replay)
     steady = shooter.settle(state, ports_v)
     nudged = [shooter.settle(steady.state, tuple(ports)) for ports in np.add(ports_v, nudges_v).tolist()]
-    outputs = np.array([(*repeat.currents_a, *repeat.state, repeat.peak_a) for repeat in (steady, *nudged)])
+    outputs = np.array([(*repeat.currents_a, *repeat.state, *repeat.peaks_a) for repeat in (steady, *nudged)])
     slopes = [tuple(row) for row in np.linalg.solve(np.array(nudges_v), outputs[1:] - outputs[0]).T.tolist()]
-    ports = len(ports_v)
-    return LinearFit(ports_v, steady, tuple(slopes[:ports]), tuple(slopes[ports:-1]), slopes[-1])
+    ports, peaks = len(ports_v), len(ports_v) + len(state)
+    return LinearFit(
+        ports_v, steady, tuple(slopes[:ports]), tuple(slopes[ports:peaks]), tuple(slopes[peaks:])
+    )

@@ -20,10 +20,10 @@ class Ringing:
         """When the current next passes through zero."""
         return (atan2(a, -b) % pi if a else pi) / self.omega
 
-    def crest_a(self, a: float, b: float, within_s: float) -> float:
-        """|i| at its first turning point, which is the highest; 0 if there is none in time."""
+    def crest_a(self, a: float, b: float) -> float:
+        """|i| at its first turning point, which is the highest."""
         crest_s = (atan2(b, a) - self._crest_lead) % pi / self.omega
-        return hypot(a, b) * self._crest_share * exp(-self.decay * crest_s) if crest_s < within_s else 0.0
+        return hypot(a, b) * self._crest_share * exp(-self.decay * crest_s)
 
     def meets_ramp_s(self, a: float, b: float, ramp_a: float, ramp_a_per_s: float, within_s: float) -> float:
         """When a current that starts at or above a ramp first falls to it; `within_s` or more if not in time.
@@ -35,10 +35,10 @@ class Ringing:
         slope_a, slope_b = omega * b - decay * a, -omega * a - decay * b
         time_s, gap, slope = 0.0, a - ramp_a, slope_a - ramp_a_per_s
         while True:
-            root = sqrt(slope * slope + 2 * curvature * gap)
-            step_s = 2 * gap / (root - slope) if slope < 0 else (root + slope) / curvature
+            root = sqrt(slope * slope + 2.0 * curvature * gap)
+            step_s = 2.0 * gap / (root - slope) if slope < 0.0 else (root + slope) / curvature
             if step_s < _TIME_RESOLUTION_S:
-                if slope < 0:
+                if slope < 0.0:
                     return time_s + step_s
                 step_s = _TIME_RESOLUTION_S
             time_s += step_s
@@ -47,6 +47,6 @@ class Ringing:
             envelope = exp(-decay * time_s)
             cosine, sine = envelope * cos(omega * time_s), envelope * sin(omega * time_s)
             gap = a * cosine + b * sine - ramp_a - ramp_a_per_s * time_s
-            if gap <= 0:
+            if gap <= 0.0:
                 return time_s
             slope = slope_a * cosine + slope_b * sine - ramp_a_per_s

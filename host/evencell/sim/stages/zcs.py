@@ -139,8 +139,11 @@ class ZcsStage:
         """Take the longest step, up to `step_s`, over which the fits hold. Returns its length."""
         for unit, model in averaged:
             lower, upper = unit.lower, unit.upper
-            if model.strayed(lower.terminal_v, upper.terminal_v, self.bus_v) > 1:
+            lower_v, upper_v = lower.terminal_v, upper.terminal_v
+            if model.strayed(lower_v, upper_v, self.bus_v) > 1.0:
                 model.refit(self._ports_v(unit))
+            if (peak_a := model.peak_a(lower_v, upper_v, self.bus_v)) > self.peak_current_a:
+                self.peak_current_a = peak_a
             rate = model.cell_conductance_s * (lower.volts_per_coulomb + upper.volts_per_coulomb)
             if rate * step_s > _CELL_SETTLING_SHARE and not (lower.held and upper.held):
                 step_s = _CELL_SETTLING_SHARE / rate
@@ -151,14 +154,16 @@ class ZcsStage:
                 amperes += module_a
                 siemens += module_s
             mean_v, end_v = self._bus_response(amperes, siemens, step_s)
-            outcomes = [model.outcome(mean_v, end_v) for _, model in averaged]
-            if step_s <= _SHORTEST_AVERAGED_S or max([each[3] for each in outcomes]) <= _STRAY_LIMIT:
+            draws = []
+            for unit, model in averaged:
+                lower_a, upper_a, strayed = model.outcome(mean_v, end_v)
+                if strayed <= _STRAY_LIMIT or step_s <= _SHORTEST_AVERAGED_S:
+                    draws.append((unit, lower_a, upper_a))
+            if len(draws) == len(averaged):
                 break
             step_s /= 2
-        for (unit, _), (lower_a, upper_a, peak_a, _) in zip(averaged, outcomes, strict=True):
+        for unit, lower_a, upper_a in draws:
             self._draw(unit, lower_a, upper_a, step_s)
-            if peak_a > self.peak_current_a:
-                self.peak_current_a = peak_a
         self.bus_v = end_v
         return step_s
 

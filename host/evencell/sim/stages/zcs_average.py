@@ -2,24 +2,31 @@
 
 from evencell.sim.cells import Cell
 from evencell.sim.stages.averaged import GatePattern, LinearFit, Repeat, Vector, fit_linear
-from evencell.sim.stages.zcs_circuit import Tank, ZcsCircuit
+from evencell.sim.stages.zcs_circuit import S1, S4, Tank, ZcsCircuit
 
 # A fit holds while each gap (half a cell's voltage, less the bus) stays this close to its fitted value.
 _GAP_SHARE = 0.2
 _GAP_FLOOR_V = 0.015
 _BUS_SHARE = 0.05  # with the gaps fixed, the voltage level matters little
+_FEWEST_STEPS = 120  # over fewer, Lm's slow drift is too small for the steady-state search to follow
 
 
 def replay(tank: Tank, pattern: GatePattern, state: Vector, ports_v: Vector) -> Repeat:
     circuit = ZcsCircuit(tank)
     circuit.current_a, circuit.magnetizing_a, circuit.capacitor_v = state
     lower_v, upper_v, bus_v = ports_v
-    for gates, duration_s in pattern.steps:
+    passes = max(1, _FEWEST_STEPS // len(pattern.steps))
+    peaks_a, served = [0.0, 0.0], 0
+    for gates, duration_s in pattern.steps * passes:
+        served = 1 if gates & S1 else 0 if gates & S4 else served
+        circuit.peak_a = peaks_a[served]
         circuit.run(gates, duration_s, lower_v, upper_v, bus_v)
+        peaks_a[served] = circuit.peak_a
+    span_s = passes * pattern.period_s
     return Repeat(
         (circuit.current_a, circuit.magnetizing_a, circuit.capacitor_v),
-        tuple(charge_c / pattern.period_s for charge_c in (circuit.lower_c, circuit.upper_c, circuit.bus_c)),
-        circuit.peak_a,
+        tuple(charge_c / span_s for charge_c in (circuit.lower_c, circuit.upper_c, circuit.bus_c)),
+        tuple(peaks_a),
     )
 
 
@@ -37,11 +44,20 @@ class ZcsAverage:
         """Distance from the fitted point; 1 is the edge of the trust region."""
         fit_lower_v, fit_upper_v, fit_bus_v = self.fit.ports_v
         moved_v = bus_v - fit_bus_v
-        return max(
-            abs((lower_v - fit_lower_v) / 2 - moved_v) / self._gap_reach_v,
-            abs((upper_v - fit_upper_v) / 2 - moved_v) / self._gap_reach_v,
-            abs(moved_v) / self._bus_reach_v,
-        )
+        lower = abs(0.5 * (lower_v - fit_lower_v) - moved_v)
+        upper = abs(0.5 * (upper_v - fit_upper_v) - moved_v)
+        gap, level = (lower if lower > upper else upper) / self._gap_reach_v, abs(moved_v) / self._bus_reach_v
+        return gap if gap > level else level
+
+    def peak_a(self, lower_v: float, upper_v: float, bus_v: float) -> float:
+        fit = self.fit
+        fit_lower_v, fit_upper_v, fit_bus_v = fit.ports_v
+        lower_v, upper_v, bus_v = lower_v - fit_lower_v, upper_v - fit_upper_v, bus_v - fit_bus_v
+        (p_ll, p_lu, p_lb), (p_ul, p_uu, p_ub) = fit.peak_slopes
+        lower_a, upper_a = fit.steady.peaks_a
+        lower_a += p_ll * lower_v + p_lu * upper_v + p_lb * bus_v
+        upper_a += p_ul * lower_v + p_uu * upper_v + p_ub * bus_v
+        return lower_a if lower_a > upper_a else upper_a
 
     def refit(self, ports_v: Vector) -> None:
         """Use a fit that covers these voltages, making one if the pattern has none."""
@@ -81,9 +97,9 @@ class ZcsAverage:
         # Each cell's distance from the fit, first at the fitted currents and then at the actual ones.
         lower_v -= fit_lower_v + lower_ohm * (lower_a + load_a)
         upper_v -= fit_upper_v + upper_ohm * (upper_a + load_a)
-        m_ll, m_lu = 1 + lower_ohm * g_ll, lower_ohm * g_lu
-        m_ul, m_uu = upper_ohm * g_ul, 1 + upper_ohm * g_uu
-        scale = 1 / (m_ll * m_uu - m_lu * m_ul)
+        m_ll, m_lu = 1.0 + lower_ohm * g_ll, lower_ohm * g_lu
+        m_ul, m_uu = upper_ohm * g_ul, 1.0 + upper_ohm * g_uu
+        scale = 1.0 / (m_ll * m_uu - m_lu * m_ul)
         lower_at_fit_v = (m_uu * lower_v - m_lu * upper_v) * scale
         upper_at_fit_v = (m_ll * upper_v - m_ul * lower_v) * scale
         lower_per_bus = (m_lu * upper_ohm * g_ub - m_uu * lower_ohm * g_lb) * scale
@@ -92,13 +108,12 @@ class ZcsAverage:
         siemens = g_bb + g_bl * lower_per_bus + g_bu * upper_per_bus
         return bus_a + g_bl * lower_at_fit_v + g_bu * upper_at_fit_v - siemens * fit_bus_v, siemens
 
-    def outcome(self, mean_bus_v: float, end_bus_v: float) -> tuple[float, float, float, float]:
-        """For the step last coupled: (lower amperes, upper amperes, peak amperes, how far it strays)."""
+    def outcome(self, mean_bus_v: float, end_bus_v: float) -> tuple[float, float, float]:
+        """For the step last coupled: (lower amperes, upper amperes, how far it strays)."""
         fit = self.fit
         (g_ll, g_lu, g_lb), (g_ul, g_uu, g_ub), _ = fit.conductances_s
         fit_lower_v, fit_upper_v, fit_bus_v = fit.ports_v
-        _, (lower_a, upper_a, _), peak_a = fit.steady
-        peak_l, peak_u, peak_b = fit.peak_slopes
+        lower_a, upper_a, _ = fit.steady.currents_a
         lower_v, lower_per_bus, upper_v, upper_per_bus = self._coupling
         bus_v = mean_bus_v - fit_bus_v
         lower_v += lower_per_bus * bus_v
@@ -106,7 +121,6 @@ class ZcsAverage:
         return (
             lower_a + g_ll * lower_v + g_lu * upper_v + g_lb * bus_v,
             upper_a + g_ul * lower_v + g_uu * upper_v + g_ub * bus_v,
-            peak_a + peak_l * lower_v + peak_u * upper_v + peak_b * bus_v,
             self.strayed(fit_lower_v + lower_v, fit_upper_v + upper_v, end_bus_v),
         )
 
