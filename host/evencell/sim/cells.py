@@ -13,7 +13,8 @@ OCV_CURVES: dict[str, tuple[tuple[float, float], ...]] = {
     "supercapacitor": ((0, 0.0), (1, 2.7)),
 }
 
-DECOUPLING_S = 1e-3  # the module's capacitors keep the switching ripple out of the cell
+# The decoupling capacitors keep the switching out of the cell, and most of the 1 ms alternation too.
+DECOUPLING_S = 1.5e-3
 
 
 class Cell:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Repeat(NamedTuple):
 
     state: Vector
     currents_a: Vector  # mean, drawn from each port
-    peaks_a: Vector  # one for each part of the pattern: their maximum has corners, but each is smooth
+    peaks_a: Vector  # one for each step: their maximum has corners, but each is smooth
 
 
 # (state at the pattern's start, port voltages) -> outcome
@@ -36,7 +37,7 @@ class LinearFit:
     steady: Repeat
     conductances_s: tuple[Vector, ...]
     state_slopes: tuple[Vector, ...]
-    peak_slopes: tuple[Vector, ...]
+    peak_planes: tuple[Vector, ...]  # (peak, its slopes) for each step that is the highest somewhere near
 
     def state_at(self, ports_v: Vector) -> Vector:
         moved_v = np.subtract(ports_v, self.ports_v)
@@ -109,13 +110,23 @@ def _drift(state: Vector, outcome: Repeat) -> float:
 
 
 def fit_linear(replay: Replay, state: Vector, ports_v: Vector, nudges_v: Sequence[Vector]) -> LinearFit:
-    """Settle from `state` at `ports_v`, then with each nudge added. The nudges must span the ports."""
+    """Settle from `state` at `ports_v`, then with each nudge added.
+
+    The nudges must span the ports, and reach about halfway across the region where the fit will be used.
+    """
     shooter = Shooter(replay)
     steady = shooter.settle(state, ports_v)
     nudged = [shooter.settle(steady.state, tuple(ports)) for ports in np.add(ports_v, nudges_v).tolist()]
-    outputs = np.array([(*repeat.currents_a, *repeat.state, *repeat.peaks_a) for repeat in (steady, *nudged)])
-    slopes = [tuple(row) for row in np.linalg.solve(np.array(nudges_v), outputs[1:] - outputs[0]).T.tolist()]
-    ports, peaks = len(ports_v), len(ports_v) + len(state)
-    return LinearFit(
-        ports_v, steady, tuple(slopes[:ports]), tuple(slopes[ports:peaks]), tuple(slopes[peaks:])
+    state_slopes, conductances_s, peak_slopes = (
+        np.linalg.solve(np.array(nudges_v), np.subtract(values[1:], values[0])).T
+        for values in zip(steady, *nudged, strict=True)
     )
+    corners_v = np.array(list(product((-2, 2), repeat=len(nudges_v)))) @ np.array(nudges_v)
+    highest = {np.argmax(steady.peaks_a), *np.argmax(steady.peaks_a + corners_v @ peak_slopes.T, axis=1)}
+    peak_planes = np.column_stack((steady.peaks_a, peak_slopes))[sorted(highest)]
+    return LinearFit(ports_v, steady, _rows(conductances_s), _rows(state_slopes), _rows(peak_planes))
+
+
+def _rows(matrix: NDArray[np.float64]) -> tuple[Vector, ...]:
+    """Plain floats, because numpy's scalars are slow in the stepping loop."""
+    return tuple(map(tuple, matrix.tolist()))

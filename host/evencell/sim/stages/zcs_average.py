@@ -1,8 +1,10 @@
 """One ZCS module that repeats a gate pattern, as a linear three-port that is refitted when it strays."""
 
+from math import copysign
+
 from evencell.sim.cells import Cell
 from evencell.sim.stages.averaged import GatePattern, LinearFit, Repeat, Vector, fit_linear
-from evencell.sim.stages.zcs_circuit import S1, S4, Tank, ZcsCircuit
+from evencell.sim.stages.zcs_circuit import Tank, ZcsCircuit
 
 # A fit holds while each gap (half a cell's voltage, less the bus) stays this close to its fitted value.
 _GAP_SHARE = 0.2
@@ -16,12 +18,11 @@ def replay(tank: Tank, pattern: GatePattern, state: Vector, ports_v: Vector) -> 
     circuit.current_a, circuit.magnetizing_a, circuit.capacitor_v = state
     lower_v, upper_v, bus_v = ports_v
     passes = max(1, _FEWEST_STEPS // len(pattern.steps))
-    peaks_a, served = [0.0, 0.0], 0
+    peaks_a = []
     for gates, duration_s in pattern.steps * passes:
-        served = 1 if gates & S1 else 0 if gates & S4 else served
-        circuit.peak_a = peaks_a[served]
+        circuit.peak_a = 0.0
         circuit.run(gates, duration_s, lower_v, upper_v, bus_v)
-        peaks_a[served] = circuit.peak_a
+        peaks_a.append(circuit.peak_a)
     span_s = passes * pattern.period_s
     return Repeat(
         (circuit.current_a, circuit.magnetizing_a, circuit.capacitor_v),
@@ -53,11 +54,12 @@ class ZcsAverage:
         fit = self.fit
         fit_lower_v, fit_upper_v, fit_bus_v = fit.ports_v
         lower_v, upper_v, bus_v = lower_v - fit_lower_v, upper_v - fit_upper_v, bus_v - fit_bus_v
-        (p_ll, p_lu, p_lb), (p_ul, p_uu, p_ub) = fit.peak_slopes
-        lower_a, upper_a = fit.steady.peaks_a
-        lower_a += p_ll * lower_v + p_lu * upper_v + p_lb * bus_v
-        upper_a += p_ul * lower_v + p_uu * upper_v + p_ub * bus_v
-        return lower_a if lower_a > upper_a else upper_a
+        highest_a = 0.0
+        for peak_a, per_lower, per_upper, per_bus in fit.peak_planes:
+            peak_a += per_lower * lower_v + per_upper * upper_v + per_bus * bus_v
+            if peak_a > highest_a:
+                highest_a = peak_a
+        return highest_a
 
     def refit(self, ports_v: Vector) -> None:
         """Use a fit that covers these voltages, making one if the pattern has none."""
@@ -68,12 +70,14 @@ class ZcsAverage:
                 return
         lower_v, upper_v, bus_v = ports_v
         state = kept[0].steady.state if kept else (0.0, 0.0, (lower_v + upper_v) / 4)
-        # One nudge for each gap, towards balance, where the voltages are heading; one for the level.
+        # The bus and the cells' difference are nudged towards balance, where they are heading.
         nudge_v = _reach_v(ports_v) / 2
+        closer_v = copysign(2 * nudge_v, upper_v - lower_v)
+        level_v = max(_BUS_SHARE * bus_v / 2, nudge_v)
         nudges_v = (
-            (-nudge_v if lower_v > 2 * bus_v else nudge_v, 0.0, 0.0),
-            (0.0, -nudge_v if upper_v > 2 * bus_v else nudge_v, 0.0),
-            (2 * nudge_v + 0.1, 2 * nudge_v + 0.1, nudge_v + 0.05),
+            (0.0, 0.0, copysign(nudge_v, lower_v + upper_v - 4 * bus_v)),
+            (closer_v, -closer_v, 0.0),
+            (2 * level_v, 2 * level_v, level_v),
         )
         fit = fit_linear(lambda *start: replay(self._tank, self.pattern, *start), state, ports_v, nudges_v)
         self.pattern.keep(self._tank, fit)
