@@ -1,6 +1,7 @@
 """Gates off first, then start."""
 
 import json
+import sys
 
 from machine import Pin
 
@@ -11,6 +12,14 @@ with open("evencell.json") as file:
 for gpio in config["gate_gpios"]:
     Pin(gpio, Pin.OUT, Pin.PULL_DOWN, value=0)
 
-from balancer.app import run  # noqa: E402 - loading takes long, so it comes second
+import balancer  # noqa: E402, F401 - loading takes long, so it comes second
 
-run(config)
+# Each import of a built-in module would first search the flash, which doubles the time to boot.
+search_path = sys.path[:]
+sys.path[:] = [".frozen"]
+try:
+    from balancer.app import run
+
+    run(config)
+finally:
+    sys.path[:] = search_path

@@ -13,7 +13,7 @@ from balancer.commands import Commands
 from balancer.faults import BOARD, CRASH, WATCHDOG
 from balancer.gates.timing import CLOCK_HZ
 from balancer.link import Link
-from balancer.protocol import GATES_ON, MAINTENANCE
+from balancer.protocol import MAINTENANCE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,8 +34,7 @@ def run(config: "dict[str, Any]") -> None:
         pass
     # Maintenance: the REPL takes over, and an upload may last as long as it likes.
     watchdog.disarm()
-    board.telemetry.advance(0)
-    link.publish(MAINTENANCE, board.flags() & ~GATES_ON)
+    link.publish(0, MAINTENANCE, board.steady_flags)
 
 
 def _run_until_interrupted(board: Board, link: Link) -> None:
@@ -49,7 +48,7 @@ def _run_until_interrupted(board: Board, link: Link) -> None:
     except Exception as error:
         sys.print_exception(error)
         board.latch.add(CRASH, BOARD)
-        board.history.record(board.latch, board.telemetry.uptime_s)
+        board.history.record(board.latch, board.telemetry.uptime_s())
         micropython.kbd_intr(3)
         while True:  # until the watchdog restarts the board into a latched fault
             sleep_ms(100)
@@ -57,18 +56,18 @@ def _run_until_interrupted(board: Board, link: Link) -> None:
 
 def _loop(board: Board, link: Link) -> None:
     tick_ms = board.config["tick_ms"]
-    feed_watchdog = watchdog.arm().feed
+    feed_watchdog, tick, publish, serve = watchdog.arm().feed, board.tick, link.publish, link.serve
+    supervisor = board.supervisor
     due_ms = last_ms = ticks_ms()
     while True:
         now_ms = ticks_ms()
         wait_ms = ticks_diff(due_ms, now_ms)
         if wait_ms > 0:
-            link.serve(wait_ms)
+            serve(wait_ms)
             continue
         feed_watchdog()
-        board.tick()
-        board.telemetry.advance(ticks_diff(now_ms, last_ms))
-        link.publish(board.supervisor.state, board.flags())
+        flags = tick()
+        publish(ticks_diff(now_ms, last_ms), supervisor.state, flags)
         last_ms = now_ms
         # After a stall, such as a flash write, do not catch up: gate tables must not change in quick succession.
         due_ms = ticks_add(due_ms if -4 * wait_ms < tick_ms else now_ms, tick_ms)

@@ -1,11 +1,12 @@
 """Builds the firmware's parts from the flashed profile, and runs one tick of them."""
 
-from balancer import protocol
 from balancer.analyser import Analyser
 from balancer.faults import BOARD, STORE_CORRUPT, Latch
 from balancer.history import History
 from balancer.injection import Injection
+from balancer.native import micropython
 from balancer.protection import Protection
+from balancer.protocol import BALANCING, BENCH, FORCED, GATES_ON, INJECTED, STOPPED, VALID
 from balancer.readings import Readings
 from balancer.settings import Settings
 from balancer.store import Store
@@ -30,43 +31,41 @@ class Board:
         self.latch = Latch()
         self.history = History(store)
         self.settings = Settings(config["settings"], store)
-        self.converter: Converter = _load("converters", config["converter_module"]).Converter(config)
-        self.sensors: Sensors = _load("sensors", config["sensors"]["chip"]).Sensors(config, store)
-        self.readings = Readings(config["cells"]["count"], len(self.converter.aux_names))
-        self.protection = Protection(self.readings, self.latch, config["sensors"]["thermistor_cell"])
+        converter = _load("converters", config["converter_module"]).Converter
+        self.readings = readings = Readings(config["cells"]["count"], len(converter.aux_names))
+        self.converter: Converter = converter(config, readings, self.latch)
+        self.sensors: Sensors = _load("sensors", config["sensors"]["chip"]).Sensors(config, readings, store)
+        self.protection = Protection(readings, self.latch, config["sensors"]["thermistor_cell"])
         self.supervisor = Supervisor(
-            self.readings, self.sensors, self.protection, self.converter, self.latch, config["tick_ms"]
+            readings, self.sensors.scan, self.protection, self.converter, self.latch, config["tick_ms"]
         )
         self.supervisor.configure(self.settings.values)
         self.telemetry = Telemetry(self.readings, self.converter.flow, self.converter.extras, self.latch)
         self.analyser = Analyser()
-        self.injection = Injection(self.converter.feedback, config["gates"]["fault_gpio"])
-        self._bench_flag = protocol.BENCH if config["bench"] else 0
+        self.injection = Injection(readings, self.converter.feedback, config["gates"]["fault_gpio"])
         if store.corrupt:
             self.latch.add(STORE_CORRUPT, BOARD)
         if not self.settings.values["autostart"]:
             self.supervisor.request(STOP)
+        self.steady_flags = 0
+        self.note_command()
+        self._hot = (self.analyser, self.supervisor.tick, self.latch, readings, self.converter)
 
-    def tick(self) -> None:
-        supervisor = self.supervisor
+    def note_command(self) -> None:
+        """Work out the flags that only a command can change."""
+        mode = self.supervisor.mode
+        flags = FORCED if mode == FORCE else STOPPED if mode else 0
+        self.steady_flags = flags | (BENCH if self.config["bench"] else 0) | (INJECTED if self.injection.active else 0)
+
+    @micropython.native
+    def tick(self) -> int:
+        """Returns the telemetry's flags."""
+        analyser, supervise, latch, readings, converter = self._hot
         # A capture waits out a pause or a soft start, and begins a whole tick after the last change of width.
-        if self.analyser.armed and (
-            self.converter.settled or supervisor.state != protocol.BALANCING or supervisor.gates_held
-        ):
-            self.analyser.trigger()
-        supervisor.tick()
-        if self.latch.count > self.history.recorded:
-            self.history.record(self.latch, self.telemetry.uptime_s)
-
-    def flags(self) -> int:
-        flags = self._bench_flag
-        supervisor = self.supervisor
-        if self.readings.valid:
-            flags |= protocol.VALID
-        if self.converter.running:
-            flags |= protocol.GATES_ON
-        if supervisor.mode:
-            flags |= protocol.FORCED if supervisor.mode == FORCE else protocol.STOPPED
-        if supervisor.scanner is self.injection:
-            flags |= protocol.INJECTED
-        return flags
+        if analyser.armed and (converter.settled or self.supervisor.state != BALANCING or self.supervisor.gates_held):
+            analyser.trigger()
+        supervise()
+        if latch.count and latch.count > self.history.recorded:
+            self.supervisor.fail()  # before the flash write, whichever part latched the fault
+            self.history.record(latch, self.telemetry.uptime_s())
+        return self.steady_flags | (VALID if readings.valid else 0) | (GATES_ON if converter.running else 0)

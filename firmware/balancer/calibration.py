@@ -21,8 +21,7 @@ class Calibration:
         self.nominal_nv = nominal_nv
         self._store = store
         self._count = len(nominal_nv)
-        self._gain_q20 = array("i", [0] * self._count)
-        self._biased_offset_mv = array("i", [0] * self._count)
+        self._factors = array("i", [self._count] + [0, 0] * self._count)  # then gain and biased offset
         record = store.load("calibration")
         if not record or record["nominal_nv"] != nominal_nv:  # made for other dividers
             record = self.checked([UNITY_PPM] * self._count, [0] * self._count, None)
@@ -48,16 +47,15 @@ class Calibration:
     def _use(self, record: "dict[str, Any]") -> None:
         self.record = record
         for channel, nominal_nv in enumerate(self.nominal_nv):
-            self._gain_q20[channel] = (nominal_nv * record["gain_ppm"][channel] << 20) // 10**12
-            self._biased_offset_mv[channel] = record["offset_mv"][channel] + MAX_OFFSET_MV
+            self._factors[2 * channel + 1] = (nominal_nv * record["gain_ppm"][channel] << 20) // 10**12
+            self._factors[2 * channel + 2] = record["offset_mv"][channel] + MAX_OFFSET_MV
 
     @micropython.viper
     def apply(self, codes: ptr32, result_mv: ptr32) -> object:
-        gain_q20 = ptr32(self._gain_q20)
-        biased_offset_mv = ptr32(self._biased_offset_mv)
-        for channel in range(int(self._count)):
+        factors = ptr32(self._factors)
+        for channel in range(factors[0]):
+            code, gain_q20 = codes[channel], factors[2 * channel + 1]
             # In two halves, so that the product stays within 30 bits.
-            code = codes[channel]
-            value_q10 = code * (gain_q20[channel] >> 10) + (code * (gain_q20[channel] & 1023) >> 10)
-            value_mv = ((value_q10 + 512) >> 10) + biased_offset_mv[channel] - MAX_OFFSET_MV
+            value_q10 = code * (gain_q20 >> 10) + (code * (gain_q20 & 1023) >> 10)
+            value_mv = ((value_q10 + 512) >> 10) + factors[2 * channel + 2] - MAX_OFFSET_MV
             result_mv[channel] = value_mv if value_mv > 0 else 0

@@ -36,6 +36,7 @@ def _numbers(request: "Message", key: str, counts: range, low: int, high: int) -
 class Commands:
     def __init__(self, board: "Board") -> None:
         self._board = board
+        self._mode_to_resume = STOP
 
     def execute(self, request: "Any") -> "Message":
         name = request.get("do") if isinstance(request, dict) else None
@@ -48,6 +49,8 @@ class Commands:
             raise ValueError(f"the flash could not be written ({error})")
         except MemoryError:
             raise ValueError("the board is out of memory")
+        finally:
+            self._board.note_command()
 
     def do_describe(self, request: "Message") -> "Message":
         board = self._board
@@ -77,7 +80,14 @@ class Commands:
         self._board.supervisor.request(STOP)
 
     def do_maintain(self, request: "Message") -> None:
-        self._board.supervisor.request(MAINTAIN)
+        supervisor = self._board.supervisor
+        if supervisor.mode != MAINTAIN:
+            self._mode_to_resume = STOP if supervisor.mode == STOP else AUTOMATIC
+        supervisor.request(MAINTAIN)
+
+    def do_resume(self, request: "Message") -> None:
+        if self._board.supervisor.mode == MAINTAIN:
+            self._board.supervisor.mode = self._mode_to_resume
 
     def do_clear(self, request: "Message") -> None:
         supervisor = self._board.supervisor
@@ -103,7 +113,7 @@ class Commands:
 
     def do_codes(self, request: "Message") -> "Message":
         board = self._board
-        if not board.readings.valid or board.supervisor.scanner is not board.sensors:
+        if not board.readings.valid or board.injection.active:
             raise ValueError("the sensors give no reading")
         return {"codes": list(board.sensors.codes)}
 
@@ -132,18 +142,21 @@ class Commands:
             board.supervisor.halt()
         board.injection.cell_mv, board.injection.aux = cell_mv, aux
         board.injection.temperature_dk = temperature_dk
-        if board.supervisor.scanner is board.sensors or request.get("jump"):
+        if not board.injection.active or request.get("jump"):
             board.protection.expect_step()
-        board.supervisor.scanner = board.injection
+        board.injection.active = True
+        board.supervisor.scan = board.injection.scan
 
     def do_release(self, request: "Message") -> None:
         board = self._board
-        if board.supervisor.scanner is board.injection:
+        if board.injection.active:
             board.supervisor.restart()
             if board.config["bench"]:
                 board.injection.release_pins()
             board.protection.expect_step()
-            board.supervisor.scanner = board.sensors
+            board.injection.active = False
+            board.sensors.forget()
+            board.supervisor.scan = board.sensors.scan
             board.supervisor.gates_held = False
 
     def do_capture(self, request: "Message") -> "Message":

@@ -4,24 +4,25 @@ from array import array
 from typing import Protocol
 
 from balancer.calibration import Calibration
-from balancer.faults import Latch
-from balancer.readings import Readings
 
 
-class Scanner(Protocol):
-    failed_cell: int
+class Sensors(Protocol):
+    """Made with the profile, the Readings and the Store."""
 
-    def scan(self, readings: Readings) -> int:
-        """Fill in the readings and return 0, or return a fault code and set `failed_cell`."""
-
-
-class Sensors(Scanner, Protocol):
-    cumulative: bool
+    cumulative: bool  # whether a channel reads all cells up to its own
     codes: array[int]
     calibration: Calibration
 
+    def scan(self) -> int:
+        """Fill in the readings and return 0, or return fault code << 8 | cell."""
+
+    def forget(self) -> None:
+        """Something else has written the readings, so the next scan must renew them all."""
+
 
 class Converter(Protocol):
+    """Made with the profile, the Readings and the Latch."""
+
     aux_names: tuple[str, ...]  # of Readings.aux
     extra_names: tuple[str, ...]
     extras: array[int]  # sent with each telemetry frame
@@ -31,10 +32,10 @@ class Converter(Protocol):
     running: bool
     settled: bool  # running, and past its soft start
 
-    def check(self, readings: Readings, latch: Latch) -> None:
+    def check(self) -> None:
         """Called on every tick, to latch the converter's own faults."""
 
-    def run(self, readings: Readings) -> None:
+    def run(self) -> None:
         """Start, or keep going for another tick."""
 
     def pause(self) -> None:

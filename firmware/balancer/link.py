@@ -8,7 +8,9 @@ import json
 import select
 import sys
 
+from balancer.native import micropython
 from balancer.protocol import COMMAND, MAX_COMMAND_CHARS, PACKET_CHARS, REPLY, VERSION, decode, encode
+from balancer.telemetry import DROP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,14 +25,14 @@ class Link:
         self._telemetry = telemetry
         self._execute = execute
         self._input: Any = sys.stdin.buffer
-        self._output: Any = sys.stdout.buffer
+        output: Any = sys.stdout.buffer
         self._readable = select.poll()
         self._readable.register(self._input, select.POLLIN)
-        self._writable = select.poll()
-        self._writable.register(self._output, select.POLLOUT)
+        writable = select.poll()
+        writable.register(output, select.POLLOUT)
         self._either = select.poll()
         self._either.register(self._input, select.POLLIN)
-        self._either.register(self._output, select.POLLOUT)
+        self._either.register(output, select.POLLOUT)
 
         self._byte = bytearray(1)
         self._received = bytearray(MAX_COMMAND_CHARS)
@@ -43,15 +45,19 @@ class Link:
         self._line_chars = 0
         self._reply_waiting = False
         self._telemetry_chars = 0  # of a frame that waits for its turn
+        self._sending = (writable.ipoll, output.write)
+        self._publishing = (telemetry.pack, telemetry.line, self._send)
 
-    def publish(self, state: int, flags: int) -> None:
+    @micropython.native
+    def publish(self, elapsed_ms: int, state: int, flags: int) -> None:
         """Send a telemetry frame, or count it as dropped if the last one is still on its way."""
-        telemetry = self._telemetry
-        if self._telemetry_chars or (self._line_chars and self._line is telemetry.line):
-            telemetry.dropped += 1
+        pack, line, send = self._publishing
+        if not self._line_chars:
+            send(line, 0, pack(elapsed_ms, state, flags))
+        elif self._telemetry_chars or self._line is line:
+            pack(elapsed_ms, DROP, 0)
         else:
-            self._telemetry_chars = telemetry.pack(state, flags)
-        self._send()
+            self._telemetry_chars = pack(elapsed_ms, state, flags)
 
     def serve(self, wait_ms: int) -> None:
         """Wait at most this long for one thing to do, so that a flood of input cannot delay a tick."""
@@ -59,18 +65,24 @@ class Link:
             if events & select.POLLIN:
                 self._receive()
             else:
-                self._send()
+                self._continue()
 
-    def _send(self) -> None:
-        while self._line_chars or self._take_next_line():
-            for _ in self._writable.ipoll(0):
+    def _send(self, line: bytearray, sent_chars: int, line_chars: int) -> bool:
+        """False if the line has to wait for room."""
+        poll_for_room, write = self._sending
+        while sent_chars < line_chars:
+            for _ in poll_for_room(0):
+                write(line, sent_chars, PACKET_CHARS)
+                sent_chars += PACKET_CHARS
                 break
             else:
-                return
-            self._output.write(self._line, self._sent_chars, PACKET_CHARS)
-            self._sent_chars += PACKET_CHARS
-            if self._sent_chars == self._line_chars:
-                self._sent_chars = self._line_chars = 0
+                self._line, self._sent_chars, self._line_chars = line, sent_chars, line_chars
+                return False
+        return True
+
+    def _continue(self) -> None:
+        while (self._line_chars or self._take_next_line()) and self._send(self._line, self._sent_chars, self._line_chars):
+            self._sent_chars = self._line_chars = 0
 
     def _take_next_line(self) -> int:
         if self._telemetry_chars:
@@ -110,4 +122,4 @@ class Link:
             self._last_command = frame
             self._last_reply = encode(REPLY, seq, json.dumps(reply).encode())
         self._reply_waiting = True
-        self._send()
+        self._continue()

@@ -4,6 +4,10 @@ Viper code here keeps to what behaves alike in both: ptr8 for a bytearray, ptr16
 ptr32 for array("i") or array("I"), and results within 31 bits. A 64-bit viper does not extend the
 sign of a 32-bit load, so stored values carry a bias where they may be negative.
 Viper refuses `-> None`, so a function with no result says `-> object`.
+
+On a Cortex-M0+, looking up a name costs about 4 us and a call about 8 us, while indexing a pointer
+costs next to nothing. Code that runs on every tick therefore keeps its numbers in arrays, and takes
+its buffers and bound methods out of one tuple.
 """
 
 TYPE_CHECKING = False
@@ -24,6 +28,8 @@ if TYPE_CHECKING:
     class micropython:
         @staticmethod
         def viper(function: _Function) -> _Function: ...
+        @staticmethod
+        def native(function: _Function) -> _Function: ...
 
 else:
 
@@ -32,6 +38,6 @@ else:
 
     const = ptr8 = ptr16 = ptr32 = _unchanged
 
-    # The compiler knows const() and @micropython.viper by their spelling and never calls these.
+    # The compiler knows const() and these decorators by their spelling and never calls them.
     class micropython:
-        viper = staticmethod(_unchanged)
+        viper = native = staticmethod(_unchanged)

@@ -4,7 +4,7 @@ from array import array
 
 from balancer.faults import OPEN_WIRE, OVERTEMPERATURE, OVERVOLTAGE, UNDERTEMPERATURE, UNDERVOLTAGE
 from balancer.native import const, micropython, ptr8, ptr32
-from balancer.readings import ZERO_CELSIUS_DK
+from balancer.readings import CELL_COUNT, TEMPERATURE_DK, ZERO_CELSIUS_DK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,102 +15,111 @@ _STRIKES_TO_LATCH = const(3)
 # Long enough that a cell which only sags under the balancer's own load cannot start and stop it for ever.
 _GOOD_SCANS_TO_FORGIVE = const(100)
 
+# Indices into the limits and the state.
+_OVERVOLTAGE_MV = const(0)
+_UNDERVOLTAGE_MV = const(1)
+_WIRE_STEP_MV = const(2)
+_HOTTEST_DK = const(3)
+_COLDEST_DK = const(4)
+_HAS_TRUSTED = const(5)
+_GOOD_SCANS = const(6)
+
+
+@micropython.viper
+def _find_limits(cell_mv: ptr32, count: int, limits: ptr32, findings: ptr8) -> int:
+    found = 0
+    for cell in range(count):
+        findings[cell] = 0
+        if cell_mv[cell] > limits[_OVERVOLTAGE_MV]:
+            findings[cell] = found = int(OVERVOLTAGE)
+        elif cell_mv[cell] < limits[_UNDERVOLTAGE_MV]:
+            findings[cell] = found = int(UNDERVOLTAGE)
+    return found
+
+
+@micropython.viper
+def _find_wires(cell_mv: ptr32, count: int, state: ptr32, findings: ptr8, trusted_mv: ptr32) -> int:
+    """A loose wire moves the cells on its two sides in opposite directions. Name the one below it."""
+    step_mv = state[_WIRE_STEP_MV]
+    top = count - 1
+    found = 0
+    for cell in range(top):
+        below_mv = (cell_mv[cell] - trusted_mv[cell]) * state[_HAS_TRUSTED]
+        above_mv = (cell_mv[cell + 1] - trusted_mv[cell + 1]) * state[_HAS_TRUSTED]
+        if (
+            (findings[cell] != 0 and findings[cell + 1] != 0 and findings[cell] != findings[cell + 1])
+            or (below_mv > step_mv and above_mv + step_mv < 0)
+            or (above_mv > step_mv and below_mv + step_mv < 0)
+        ):
+            findings[cell] = found = int(OPEN_WIRE)
+            findings[cell + 1] = 0
+    # The top wire has no cell above it, but its divider pulls it below the next tap.
+    if not found and cell_mv[top] == 0 and cell_mv[top - 1] > step_mv:
+        findings[top] = found = int(OPEN_WIRE)
+    if not found:
+        for cell in range(count):
+            trusted_mv[cell] = cell_mv[cell]
+        state[_HAS_TRUSTED] = 1
+    return found
+
 
 class Protection:
     def __init__(self, readings: "Readings", latch: "Latch", thermistor_cell: int) -> None:
         self._readings = readings
         self._latch = latch
         self._thermistor_cell = thermistor_cell
-        self._cell_count = readings.cell_count
-        self._findings = bytearray(readings.cell_count)
-        self._trusted_mv = array("i", readings.cell_mv)  # the last scan with every wire in place
-        self._has_trusted = False
         self._strikes = 0
-        self._good_scans = 0
+        self._state = array("i", [0] * 7)
+        self._findings = bytearray(readings.cell_count)
+        trusted_mv = array("i", readings.cell_mv)  # the last scan with every wire in place
+        buffers = (readings.cell_mv, readings.summary, self._state, self._findings, trusted_mv)
+        self._hot = buffers + (_find_limits, _find_wires)
 
     def configure(self, settings: "dict[str, int]") -> None:
-        self._overvoltage_mv = settings["overvoltage_mv"]
-        self._undervoltage_mv = settings["undervoltage_mv"]
-        self._wire_step_mv = settings["wire_step_mv"]
-        self._hottest_dk = ZERO_CELSIUS_DK + 10 * settings["overtemperature_c"]
-        self._coldest_dk = ZERO_CELSIUS_DK + 10 * settings["undertemperature_c"]
+        self._state[_OVERVOLTAGE_MV] = settings["overvoltage_mv"]
+        self._state[_UNDERVOLTAGE_MV] = settings["undervoltage_mv"]
+        self._state[_WIRE_STEP_MV] = settings["wire_step_mv"]
+        self._state[_HOTTEST_DK] = ZERO_CELSIUS_DK + 10 * settings["overtemperature_c"]
+        self._state[_COLDEST_DK] = ZERO_CELSIUS_DK + 10 * settings["undertemperature_c"]
 
     def expect_step(self) -> None:
         """The readings are about to jump for a known reason, such as a new calibration."""
-        self._has_trusted = False
+        self._state[_HAS_TRUSTED] = 0
 
-    def judge(self, sensor_fault: int, sensor_cell: int) -> bool:
-        """Whether the gates may run on this scan."""
-        if sensor_fault:
-            if self._strike():
-                self._latch.add(sensor_fault, sensor_cell)
-            return False
-        cell_mv = self._readings.cell_mv
-        found = self._find_limits(cell_mv, self._findings) + self._find_wires(cell_mv, self._findings)
-        temperature_dk = self._readings.temperature_dk
-        if not found and self._coldest_dk <= temperature_dk <= self._hottest_dk:
-            if self._strikes:
-                self._good_scans += 1
-                if self._good_scans >= _GOOD_SCANS_TO_FORGIVE:
-                    self._strikes = 0
-            return True
+    def sensor_failed(self, fault: int) -> None:
         if self._strike():
-            for cell in range(self._cell_count):
-                if self._findings[cell]:
-                    self._latch.add(self._findings[cell], cell + 1)
-            if temperature_dk > self._hottest_dk:
-                self._latch.add(OVERTEMPERATURE, self._thermistor_cell)
-            if temperature_dk < self._coldest_dk:
-                self._latch.add(UNDERTEMPERATURE, self._thermistor_cell)
-        return False
+            self._latch.add(fault >> 8, fault & 0xFF)
+
+    @micropython.viper
+    def judge(self) -> bool:
+        """Whether the gates may run on this scan."""
+        cell_mv, summary_array, state_array, findings, trusted_mv, find_limits, find_wires = self._hot
+        summary, state = ptr32(summary_array), ptr32(state_array)
+        count, temperature_dk = summary[int(CELL_COUNT)], summary[int(TEMPERATURE_DK)]
+        found = int(find_limits(cell_mv, count, state_array, findings))
+        found |= int(find_wires(cell_mv, count, state_array, findings, trusted_mv))
+        if found or temperature_dk > state[_HOTTEST_DK] or temperature_dk < state[_COLDEST_DK]:
+            self._report()
+            return False
+        if state[_GOOD_SCANS] < _GOOD_SCANS_TO_FORGIVE:
+            state[_GOOD_SCANS] = state[_GOOD_SCANS] + 1
+        return True
+
+    def _report(self) -> None:
+        if not self._strike():
+            return
+        for cell in range(len(self._findings)):
+            if self._findings[cell]:
+                self._latch.add(self._findings[cell], cell + 1)
+        temperature_dk = self._readings.summary[TEMPERATURE_DK]
+        if temperature_dk > self._state[_HOTTEST_DK]:
+            self._latch.add(OVERTEMPERATURE, self._thermistor_cell)
+        if temperature_dk < self._state[_COLDEST_DK]:
+            self._latch.add(UNDERTEMPERATURE, self._thermistor_cell)
 
     def _strike(self) -> bool:
-        self._good_scans = 0
+        if self._state[_GOOD_SCANS] >= _GOOD_SCANS_TO_FORGIVE:
+            self._strikes = 0
+        self._state[_GOOD_SCANS] = 0
         self._strikes = min(self._strikes + 1, _STRIKES_TO_LATCH)
         return self._strikes == _STRIKES_TO_LATCH
-
-    @micropython.viper
-    def _find_limits(self, cell_mv: ptr32, findings: ptr8) -> int:
-        overvoltage_mv = int(self._overvoltage_mv)
-        undervoltage_mv = int(self._undervoltage_mv)
-        found = 0
-        for cell in range(int(self._cell_count)):
-            findings[cell] = 0
-            if cell_mv[cell] > overvoltage_mv:
-                findings[cell] = int(OVERVOLTAGE)
-                found = 1
-            elif cell_mv[cell] < undervoltage_mv:
-                findings[cell] = int(UNDERVOLTAGE)
-                found = 1
-        return found
-
-    @micropython.viper
-    def _find_wires(self, cell_mv: ptr32, findings: ptr8) -> int:
-        """A loose wire moves the cells on its two sides in opposite directions. Name the one below it."""
-        trusted_mv = ptr32(self._trusted_mv)
-        step_mv = int(self._wire_step_mv)
-        has_trusted = int(self._has_trusted)
-        top = int(self._cell_count) - 1
-        found = 0
-        for cell in range(top):
-            below = findings[cell]
-            above = findings[cell + 1]
-            below_mv = (cell_mv[cell] - trusted_mv[cell]) * has_trusted
-            above_mv = (cell_mv[cell + 1] - trusted_mv[cell + 1]) * has_trusted
-            if (
-                (below != 0 and above != 0 and below != above)
-                or (below_mv > step_mv and above_mv + step_mv < 0)
-                or (above_mv > step_mv and below_mv + step_mv < 0)
-            ):
-                findings[cell] = int(OPEN_WIRE)
-                findings[cell + 1] = 0
-                found = 1
-        # The top wire has no cell above it, but its divider pulls it below the next tap.
-        if not found and cell_mv[top] == 0 and cell_mv[top - 1] > step_mv:
-            findings[top] = int(OPEN_WIRE)
-            found = 1
-        if not found:
-            for cell in range(top + 1):
-                trusted_mv[cell] = cell_mv[cell]
-            self._has_trusted = True
-        return found

@@ -55,8 +55,13 @@ def crc16(data: ptr8, length: int) -> int:
 
 
 @micropython.viper
-def _write_base64(frame: ptr8, length: int, line: ptr8) -> int:
-    alphabet = ptr8(_ALPHABET)
+def write_line(buffer: object, length: int, line: ptr8) -> int:
+    """Checksum and encode a frame, which needs four spare bytes. Returns the line's length."""
+    frame, alphabet = ptr8(buffer), ptr8(_ALPHABET)
+    crc = int(crc16(buffer, length))
+    frame[length] = crc & 0xFF
+    frame[length + 1] = crc >> 8
+    length += CRC_BYTES
     frame[length] = frame[length + 1] = 0
     line[0] = 35  # "#": a comment, should a command ever reach the REPL
     end = 1
@@ -78,14 +83,6 @@ def _write_base64(frame: ptr8, length: int, line: ptr8) -> int:
     line[end] = 13
     line[end + 1] = 10
     return end + 2
-
-
-def write_line(frame: bytearray, length: int, line: bytearray) -> int:
-    """Checksum and encode a frame, which needs four spare bytes. Returns the line's length."""
-    crc = crc16(frame, length)
-    frame[length] = crc & 0xFF
-    frame[length + 1] = crc >> 8
-    return _write_base64(frame, length + CRC_BYTES, line)
 
 
 def encode(kind: int, seq: int, payload: bytes) -> bytearray:

@@ -10,6 +10,24 @@ ZERO_CELSIUS_DK = const(2732)
 LOWEST_MV = const(0)
 HIGHEST_MV = const(1)
 TOTAL_MV = const(2)
+TEMPERATURE_DK = const(3)  # tenths of a kelvin
+CELL_COUNT = const(4)
+
+
+@micropython.viper
+def summarise(cell_mv: ptr32, summary: ptr32) -> object:
+    lowest_mv = highest_mv = cell_mv[0]
+    total_mv = 0
+    for cell in range(summary[CELL_COUNT]):
+        value_mv = cell_mv[cell]
+        total_mv += value_mv
+        if value_mv < lowest_mv:
+            lowest_mv = value_mv
+        if value_mv > highest_mv:
+            highest_mv = value_mv
+    summary[LOWEST_MV] = lowest_mv
+    summary[HIGHEST_MV] = highest_mv
+    summary[TOTAL_MV] = total_mv
 
 
 class Readings:
@@ -17,26 +35,8 @@ class Readings:
         self.cell_count = cell_count
         self.cell_mv = array("i", [0] * cell_count)  # from the pack's negative end; never below 0
         self.aux = array("i", [0] * aux_count)  # the converter's own inputs, such as its bus voltage
-        self.temperature_dk = 0  # tenths of a kelvin
-        self.summary = array("i", [0, 0, 0])
+        self.summary = array("i", [0, 0, 0, 0, cell_count])
         self.valid = False
-
-    @micropython.viper
-    def summarise(self) -> object:
-        cell_mv = ptr32(self.cell_mv)
-        lowest_mv = highest_mv = cell_mv[0]
-        total_mv = 0
-        for cell in range(int(self.cell_count)):
-            value_mv = cell_mv[cell]
-            total_mv += value_mv
-            if value_mv < lowest_mv:
-                lowest_mv = value_mv
-            if value_mv > highest_mv:
-                highest_mv = value_mv
-        summary = ptr32(self.summary)
-        summary[LOWEST_MV] = lowest_mv
-        summary[HIGHEST_MV] = highest_mv
-        summary[TOTAL_MV] = total_mv
 
     def furthest_cell(self) -> int:
         """The number of the cell that lies furthest from the mean."""

@@ -1,14 +1,16 @@
 """The state machine. Each tick: measure, protect, decide, act."""
 
 from balancer.faults import NO_EFFECT
-from balancer.native import const
+from balancer.native import const, micropython
 from balancer.protocol import BALANCING, BOOT, FAULT, IDLE, MAINTENANCE
-from balancer.readings import HIGHEST_MV, LOWEST_MV
+from balancer.readings import HIGHEST_MV, LOWEST_MV, summarise
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from balancer.faults import Latch
-    from balancer.interfaces import Converter, Scanner
+    from balancer.interfaces import Converter
     from balancer.protection import Protection
     from balancer.readings import Readings
 
@@ -25,7 +27,7 @@ class Supervisor:
     def __init__(
         self,
         readings: "Readings",
-        scanner: "Scanner",
+        scan: "Callable[[], int]",
         protection: "Protection",
         converter: "Converter",
         latch: "Latch",
@@ -33,7 +35,7 @@ class Supervisor:
     ) -> None:
         self.state = BOOT
         self.mode = AUTOMATIC
-        self.scanner = scanner
+        self.scan = scan  # fills in the readings and returns 0, or returns fault code << 8 | cell
         self.gates_held = False  # decide as usual, but switch nothing
         self._readings = readings
         self._protection = protection
@@ -41,10 +43,12 @@ class Supervisor:
         self._latch = latch
         self._tick_ms = tick_ms
         self._eager = False
-        self._ticks_run = 0
-        self._ticks_rested = 0
+        self._switching = False
+        self._ticks_left = 0  # of the run or the pause
         self._ticks_without_progress = 0
         self._best_spread_mv = 0
+        self._hot = (readings, readings.cell_mv, readings.summary, latch)
+        self._steps = (summarise, protection.judge, converter.check, converter.run)
 
     def configure(self, settings: "dict[str, int]") -> None:
         tick_ms = self._tick_ms
@@ -54,6 +58,7 @@ class Supervisor:
         self._run_ticks = (settings["run_ms"] + tick_ms - 1) // tick_ms
         self._pause_ticks = (settings["pause_ms"] + tick_ms - 1) // tick_ms
         self._no_effect_ticks = settings["no_effect_s"] * 1000 // tick_ms
+        self._ticks_left = self._pause_ticks
         self._protection.configure(settings)
 
     def request(self, mode: int) -> None:
@@ -66,45 +71,65 @@ class Supervisor:
     def halt(self) -> None:
         """Gates off now. They restart, if at all, after a pause and a fresh decision."""
         self._converter.off()
-        if self._ticks_run:
-            self._ticks_run = self._ticks_rested = 0
+        if self._switching:
+            self._begin_pause()
+
+    def _begin_pause(self) -> None:
+        self._ticks_without_progress += max(self._run_ticks - self._ticks_left, 0)
+        self._switching = False
+        self._ticks_left = self._pause_ticks
+
+    def fail(self) -> None:
+        self.halt()
+        self.state = FAULT
 
     def restart(self) -> None:
         """Forget the last decision, because the readings behind it were not the cells' own."""
         self.halt()
         self.state = IDLE
 
+    @micropython.native
     def tick(self) -> None:
-        readings = self._readings
-        scanner = self.scanner
-        sensor_fault = scanner.scan(readings)
+        readings, cell_mv, summary, latch = self._hot
+        update_summary, judge, check_converter, run_converter = self._steps
+        sensor_fault = self.scan()
         readings.valid = not sensor_fault
-        readings.summarise()
+        if sensor_fault:
+            self._protection.sensor_failed(sensor_fault)
+        else:
+            update_summary(cell_mv, summary)
+        healthy = not sensor_fault and judge()
+        check_converter()
 
-        healthy = self._protection.judge(sensor_fault, scanner.failed_cell)
-        self._converter.check(readings, self._latch)
-
-        mode = self.mode
-        if self._ticks_rested < self._pause_ticks:
-            self._ticks_rested += 1
-        if self._latch.count:
-            self.state = FAULT
-        elif mode == MAINTAIN:
-            self.state = MAINTENANCE
-        elif mode == STOP or self.state in (FAULT, MAINTENANCE):
-            self.state = IDLE
-        elif healthy and not self._ticks_run and self._ticks_rested >= self._pause_ticks:
-            self._decide(readings.summary[LOWEST_MV], readings.summary[HIGHEST_MV])
-
-        if self.state != BALANCING or not healthy or self.gates_held:
+        ticks_left = self._ticks_left
+        if ticks_left:
+            self._ticks_left = ticks_left = ticks_left - 1
+        if latch.count:
+            self.fail()
+        elif not self._switching:
+            self._rest(healthy, ticks_left)
+        elif not healthy:
             self.halt()
-        elif self._ticks_run >= self._run_ticks:
+        elif ticks_left:
+            run_converter()
+        else:
             self._converter.pause()
-            self._ticks_run = self._ticks_rested = 0
-        elif self._ticks_run or self._ticks_rested >= self._pause_ticks:
-            self._converter.run(readings)
-            self._ticks_run += 1
-            self._ticks_without_progress += 1
+            self._begin_pause()
+
+    def _rest(self, healthy: bool, ticks_left: int) -> None:
+        mode, state = self.mode, self.state
+        if mode == MAINTAIN:
+            self.state = MAINTENANCE
+        elif mode == STOP or state == FAULT or state == MAINTENANCE:  # noqa: SIM109 - a tuple is slow
+            self.state = IDLE
+        elif healthy and not ticks_left:
+            summary = self._readings.summary
+            self._decide(summary[LOWEST_MV], summary[HIGHEST_MV])
+            if self.state == BALANCING and not self.gates_held:
+                self._switching = True  # from the next tick, which leaves this one time for the decision
+                self._ticks_left = self._run_ticks + 1
+            elif state == BALANCING:
+                self._converter.off()
 
     def _decide(self, lowest_mv: int, highest_mv: int) -> None:
         """Only on rested readings: balancing current shifts a cell's voltage by more than the thresholds."""

@@ -1,103 +1,97 @@
 """The telemetry frame: packed on the board without allocating, unpacked on the host."""
 
 import struct
+from array import array
 
 from balancer.faults import MAX_FAULTS
 from balancer.native import const, micropython, ptr8, ptr16, ptr32
 from balancer.protocol import HEADER_BYTES, TELEMETRY, VERSION, line_chars, write_line
+from balancer.readings import TEMPERATURE_DK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-
     from balancer.faults import Latch
     from balancer.readings import Readings
+
+DROP = const(-1)
 
 # seconds, milliseconds, state, flags, dropped frames, temperature, counts of cells, extras and faults
 _HEAD = "<IHBBHHBBB"
 _HEAD_END = const(19)
 
+# Positions in the frame: first those of 16-bit fields, counted in words, then those of bytes.
+_SEQ = const(1)
+_SECONDS_LOW = const(2)
+_SECONDS_HIGH = const(3)
+_MILLISECONDS = const(4)
+_DROPPED = const(6)
+_TEMPERATURE = const(7)
+_STATE = const(10)
+_FLAGS = const(11)
+_CELLS = const(16)
+_EXTRAS = const(17)
+_FAULTS = const(18)
+
 
 class Telemetry:
     def __init__(self, readings: "Readings", flow: bytearray, extras: "array[int]", latch: "Latch") -> None:
-        self._readings = readings
-        self._flow = flow
-        self._extras = extras
-        self._latch = latch
         most_bytes = _HEAD_END + 3 * readings.cell_count + 4 * len(extras) + 2 * MAX_FAULTS
-        self._frame = bytearray(most_bytes + 4)
-        self._frame[0] = VERSION
-        self._frame[1] = TELEMETRY
+        frame = bytearray(most_bytes + 4)
+        frame[0], frame[1], frame[_CELLS], frame[_EXTRAS] = VERSION, TELEMETRY, readings.cell_count, len(extras)
         self.line = bytearray(line_chars(most_bytes))
-        self.seq = 0
-        self.dropped = 0
-        self.uptime_s = 0
-        self._uptime_ms = 0
+        self._counters = counters = array("H", [0] * 8)
+        self._hot = (frame, counters, readings.summary, readings.cell_mv, flow, extras, latch, self.line, write_line)
 
-    def advance(self, elapsed_ms: int) -> None:
-        """Start the next frame. Dropped ones use up their number too, so the host sees the gap."""
-        self.seq = (self.seq + 1) & 0xFFFF
-        elapsed_ms += self._uptime_ms
-        self.uptime_s += elapsed_ms // 1000
-        self._uptime_ms = elapsed_ms % 1000
-
-    def pack(self, state: int, flags: int) -> int:
-        """Write the frame into `line` and return its length."""
-        self._pack_head(state, flags)
-        return write_line(self._frame, self._pack_lists(), self.line)
+    def uptime_s(self) -> int:
+        return self._counters[_SECONDS_HIGH] << 16 | self._counters[_SECONDS_LOW]
 
     @micropython.viper
-    def _pack_head(self, state: int, flags: int) -> object:
-        frame = ptr8(self._frame)
-        value = int(self.seq)
-        frame[2] = value & 0xFF
-        frame[3] = value >> 8
-        value = int(self.uptime_s)
-        for index in range(4):
-            frame[4 + index] = value & 0xFF
-            value >>= 8
-        value = int(self._uptime_ms)
-        frame[8] = value & 0xFF
-        frame[9] = value >> 8
-        frame[10] = state
-        frame[11] = flags
-        value = int(self.dropped)
-        frame[12] = value & 0xFF
-        frame[13] = value >> 8 & 0xFF
-        value = int(self._readings.temperature_dk)
-        frame[14] = value & 0xFF
-        frame[15] = value >> 8
+    def pack(self, elapsed_ms: int, state: int, flags: int) -> int:
+        """Write the next frame into `line` and return its length.
 
-    @micropython.viper
-    def _pack_lists(self) -> int:
-        frame = ptr8(self._frame)
-        frame[16] = int(len(self._flow))  # noqa: RUF046 - viper needs the cast
-        frame[17] = int(len(self._extras))  # noqa: RUF046
-        frame[18] = int(self._latch.count)
+        With DROP as the state, only count the frame. It uses up its number, so the host sees the gap.
+        """
+        buffer, counter_array, summary, cell_array, flow_array, extra_array, latch, line, encode = self._hot
+        frame, counters = ptr8(buffer), ptr16(counter_array)
+        counters[_SEQ] = (counters[_SEQ] + 1) & 0xFFFF
+        elapsed_ms += counters[_MILLISECONDS]
+        while elapsed_ms >= 1000:
+            elapsed_ms -= 1000
+            counters[_SECONDS_LOW] = (counters[_SECONDS_LOW] + 1) & 0xFFFF
+            if not counters[_SECONDS_LOW]:
+                counters[_SECONDS_HIGH] = counters[_SECONDS_HIGH] + 1
+        counters[_MILLISECONDS] = elapsed_ms
+        if state == DROP:
+            counters[_DROPPED] = (counters[_DROPPED] + 1) & 0xFFFF
+            return 0
+
+        counters[_TEMPERATURE] = ptr32(summary)[int(TEMPERATURE_DK)]
+        for index in range(_SEQ, _TEMPERATURE + 1):
+            frame[2 * index] = counters[index] & 0xFF
+            frame[2 * index + 1] = counters[index] >> 8
+        frame[_STATE] = state
+        frame[_FLAGS] = flags
+        frame[_FAULTS] = int(latch.count)
         end = _HEAD_END
-        cell_mv = ptr32(self._readings.cell_mv)
-        flow = ptr8(self._flow)
-        for index in range(frame[16]):
-            value = cell_mv[index]
-            if value > 0xFFFF:
-                value = 0xFFFF
+        cell_mv, flow, extras = ptr32(cell_array), ptr8(flow_array), ptr32(extra_array)
+        for index in range(frame[_CELLS]):
+            value = cell_mv[index] if cell_mv[index] < 0xFFFF else 0xFFFF
             frame[end] = value & 0xFF
             frame[end + 1] = value >> 8
             frame[end + 2] = flow[index]
             end += 3
-        extras = ptr32(self._extras)
-        for index in range(frame[17]):
+        for index in range(frame[_EXTRAS]):
             value = extras[index]
             for _ in range(4):
                 frame[end] = value & 0xFF
                 value >>= 8
                 end += 1
-        faults = ptr16(self._latch.entries)
-        for index in range(frame[18]):
-            frame[end] = faults[index] & 0xFF
-            frame[end + 1] = faults[index] >> 8
+        for index in range(frame[_FAULTS]):
+            value = ptr16(latch.entries)[index]
+            frame[end] = value & 0xFF
+            frame[end + 1] = value >> 8
             end += 2
-        return end
+        return int(encode(buffer, end, line))
 
 
 def unpack(payload: bytes) -> "tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...], tuple[int, ...]]":

@@ -39,9 +39,8 @@ class PulseLadder:
         self.settling_cycles = math.ceil(_SETTLED_NEPERS / (-2 * math.log(self._remainder(narrowest))))
 
         self.widths_ns: list[int] = []
-        self._allowed_q8 = int(allowed_v * 1000 * 256)
-        self._gap_gains_q8 = array("i", [0] * LEVELS)
-        self._spread_gains_q8 = array("i", [0] * LEVELS)
+        # For each level, the peak that a millivolt of gap and of spread causes; then the allowed peak.
+        self._gains_q8 = array("i", [0, 0] * LEVELS + [int(allowed_v * 1000 * 256)])
         for level in range(LEVELS):
             angle = narrowest + (widest - narrowest) * (level / FULL) ** 1.5
             self.widths_ns.append(gates["t1_ns"] if level == FULL else int(angle / radians_per_ns))
@@ -51,9 +50,9 @@ class PulseLadder:
             # After a chop, the current charges Cr a little further while the diodes bring it to zero.
             overrun = self._current(angle) ** 2 * allowed_v / peak / (2 * quench_v)
             gain = 2 / (1 + max(self._remainder(angle) - overrun, self._remainder(math.pi)))
-            self._gap_gains_q8[level] = math.ceil(256 * peak * gain)
+            self._gains_q8[2 * level] = math.ceil(256 * peak * gain)
             # A change of cell puts the difference between the two across the tank at once.
-            self._spread_gains_q8[level] = math.ceil(256 * peak * max(gain / 2, 1))
+            self._gains_q8[2 * level + 1] = math.ceil(256 * peak * max(gain / 2, 1))
 
     def _current(self, angle: float) -> float:
         return math.exp(-self._damping * angle) * math.sin(angle)
@@ -69,11 +68,9 @@ class PulseLadder:
             gap_mv = (lowest_mv >> 1) - bus_mv
         elif 2 * bus_mv > highest_mv:
             gap_mv = bus_mv - (highest_mv >> 1)
-        gap_gains_q8 = ptr32(self._gap_gains_q8)
-        spread_gains_q8 = ptr32(self._spread_gains_q8)
-        allowed_q8 = int(self._allowed_q8)
+        gains_q8 = ptr32(self._gains_q8)
         spread_mv = highest_mv - lowest_mv
         level = FULL
-        while level >= 0 and gap_gains_q8[level] * gap_mv + spread_gains_q8[level] * spread_mv > allowed_q8:
+        while level >= 0 and gains_q8[2 * level] * gap_mv + gains_q8[2 * level + 1] * spread_mv > gains_q8[2 * LEVELS]:
             level -= 1
         return level

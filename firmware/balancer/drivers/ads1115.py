@@ -1,15 +1,18 @@
 """TI ADS1115: a 16-bit, four-input ADC on I2C, used single-shot (datasheet SBAS444)."""
 
-from balancer.native import const
+from balancer.native import const, micropython, ptr8, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from machine import I2C
 
 CODE_NV = const(125_000)  # at the +-4.096 V range
 # 1/860 s, +10 % for the oscillator, +25 us to wake, is 1.3 ms; sleep_ms(n) may last only n - 1.
 CONVERSION_MS = const(3)
-CORRUPT = const(-1)
+CORRUPT = const(0x10000)
+UNREAD = const(0x10001)
 
 _CONVERSION = const(0)
 _CONFIG = const(1)
@@ -26,29 +29,30 @@ _LOWEST_CODE = const(0x10000 - 2400)  # -0.3 V
 
 
 class ADS1115:
-    def __init__(self, i2c: "I2C", address: int) -> None:
-        self._i2c = i2c
-        self._address = address
-        self._configs = [bytearray((_MODE | channel << 12).to_bytes(2, "big")) for channel in range(4)]
-        self._config = self._configs[0]
-        self._word = bytearray(2)
+    def __init__(self, i2c: "I2C", address: int, sleep_ms: "Callable[[int], None]") -> None:
+        configs = tuple(bytearray((_MODE | channel << 12).to_bytes(2, "big")) for channel in range(4))
+        bus = (i2c.writeto_mem, i2c.readfrom_into, i2c.readfrom_mem_into, address)
+        self._hot = bus + (configs, bytearray(2), sleep_ms)
 
-    def start(self, channel: int) -> None:
-        self._config = config = self._configs[channel]
-        self._i2c.writeto_mem(self._address, _CONFIG, config)
+    @micropython.viper
+    def convert(self, codes: ptr32, first: int, end: int) -> object:
+        """Convert inputs `first` up to `end` in turn. Raises OSError if the chip is silent.
 
-    def read(self) -> int:
-        """The code (0 for a slightly negative input), or CORRUPT. Raises OSError if the chip is silent.
-
-        The chip has no checksum. Reading the configuration back shows that it finished, that it
-        measured the right input and that it was not reset meanwhile.
+        Each code is 0 to 32767, with 0 for a slightly negative input; UNREAD if the chip fell silent
+        at that input; or CORRUPT, which ends the scan. The chip has no checksum, but reading the
+        configuration back shows that it finished, measured the right input and was not reset meanwhile.
         """
-        word = self._word
-        self._i2c.readfrom_into(self._address, word)  # the pointer still selects the configuration
-        if word != self._config:
-            return CORRUPT
-        self._i2c.readfrom_mem_into(self._address, _CONVERSION, word)
-        code = word[0] << 8 | word[1]
-        if code <= _HIGHEST_CODE:
-            return code
-        return 0 if code >= _LOWEST_CODE else CORRUPT
+        write_register, read, read_register, address, configs, buffer, sleep_ms = self._hot
+        word = ptr8(buffer)
+        for channel in range(first, end):
+            codes[channel] = UNREAD
+            write_register(address, _CONFIG, configs[channel])
+            sleep_ms(CONVERSION_MS)
+            read(address, buffer)  # the pointer still selects the configuration
+            config = word[0] << 8 | word[1]
+            read_register(address, _CONVERSION, buffer)
+            code = word[0] << 8 | word[1]
+            if config != (_MODE | channel << 12) or (code > _HIGHEST_CODE and code < _LOWEST_CODE):
+                codes[channel] = CORRUPT
+                break
+            codes[channel] = code if code <= _HIGHEST_CODE else 0

@@ -34,6 +34,7 @@ class Feed:
         self._tops = [addressof(entries) for entries in self._lists]
         self._end = self._tops[0] + 4 * count
         self._current = 0
+        self._top = self._tops[0]
         self._lanes = []
         for index, machine in enumerate(machines):
             data, control = rp2.DMA(), rp2.DMA()
@@ -44,29 +45,31 @@ class Feed:
             trigger = _DMA_BASE + _CHANNEL_STRIDE * data.channel + _AL3_READ_ADDR_TRIG
             control.config(write=trigger, count=1, ctrl=control.pack_ctrl(inc_write=False, high_pri=True))
             self._lanes.append((machine, data, control))
+        self._controls = [control for _, _, control in self._lanes]
+        self._busy_checks = [data.active for _, data, _ in self._lanes]
 
     def next_table(self) -> "array[int]":
         """The table that is not playing. Fill it; it plays from the next start() or renew()."""
         self._current ^= 1
+        self._top = self._tops[self._current]
         return self._tables[self._current]
 
     def start(self) -> None:
         for machine, _, control in self._lanes:
-            control.read = self._tops[self._current]
+            control.read = self._top
             machine.active(1)
             control.active(1)
 
-    def renew(self) -> None:
-        top = self._tops[self._current]
-        for _, _, control in self._lanes:
+    def renew(self) -> bool:
+        """False if the lease had already run out."""
+        top = self._top
+        for control in self._controls:
             control.read = top
-
-    def expired(self) -> bool:
         # Between two tables the data channel rests for a few clocks, so look at it twice.
-        for _, data, _ in self._lanes:  # noqa: SIM110 - a generator would allocate
-            if not data.active() and not data.active():
-                return True
-        return False
+        for is_busy in self._busy_checks:  # noqa: SIM110 - a generator would allocate
+            if not is_busy() and not is_busy():
+                return False
+        return True
 
     def park(self) -> None:
         """Let the table that is playing be the last."""

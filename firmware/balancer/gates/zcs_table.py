@@ -88,15 +88,22 @@ class Sequence:
                     self._words.append(word | (clocks - STEP_CLOCKS) << _DELAY_SHIFT)
 
     @micropython.viper
-    def write(self, table: ptr32, level: int) -> object:
-        words = ptr32(self._words)
-        dwell_cycles = int(self._dwell_cycles)
-        end = 0
+    def write(self, buffer: object, level: int) -> object:
+        table, words = ptr32(buffer), ptr32(self._words)
+        dwell_words = int(self._dwell_cycles) * _STEPS
         for dwell in range(int(self._dwells)):
-            first = (2 * level + (dwell & 1)) * _STEPS
-            for _ in range(dwell_cycles):
-                for step in range(_STEPS):
-                    table[end] = words[first + step]
-                    end += 1
+            start = dwell * dwell_words
+            for step in range(_STEPS):
+                table[start + step] = words[(2 * level + (dwell & 1)) * _STEPS + step]
+            _repeat_cycle(buffer, start + _STEPS, start + dwell_words)
             # The next cell holds the other switch, so this one lets go during the dead time.
-            table[end - 1] = table[end - 1] >> _DELAY_SHIFT << _DELAY_SHIFT
+            last = start + dwell_words - 1
+            table[last] = table[last] >> _DELAY_SHIFT << _DELAY_SHIFT
+
+
+@micropython.viper
+def _repeat_cycle(table: ptr32, index: int, end: int) -> object:
+    # On its own because viper keeps just the first three locals in registers.
+    while index < end:
+        table[index] = table[index - _STEPS]
+        index += 1

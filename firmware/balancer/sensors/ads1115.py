@@ -6,10 +6,11 @@ from time import sleep_ms
 from machine import I2C, Pin
 
 from balancer.calibration import Calibration
-from balancer.drivers.ads1115 import ADS1115, CODE_NV, CONVERSION_MS
+from balancer.drivers.ads1115 import ADS1115, CODE_NV, CORRUPT
 from balancer.drivers.ntc import Thermistor
 from balancer.faults import BOARD, SENSOR_CORRUPT, SENSOR_SILENT
 from balancer.native import const, micropython, ptr32
+from balancer.readings import TEMPERATURE_DK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,69 +23,78 @@ _BUS_INPUT = const(0)
 _THERMISTOR_INPUT = const(1)
 _SUPPLY_CODE = const(26400)  # 3.3 V
 
+# Indices into the scan's state.
+_CELL_COUNT = const(0)
+_AUX_FIRST = const(1)  # the bus and the thermistor take turns; both are read when neither is known
+_AUX_END = const(2)
+
 
 class Sensors:
     cumulative = True  # a channel reads the top of its cell against the pack's negative end
 
-    def __init__(self, config: "dict[str, Any]", store: "Store") -> None:
+    def __init__(self, config: "dict[str, Any]", readings: "Readings", store: "Store") -> None:
         own = config["sensors"]
         sda, scl = Pin(own["sda_gpio"]), Pin(own["scl_gpio"])
         i2c = I2C(own["sda_gpio"] >> 1 & 1, sda=sda, scl=scl, freq=400_000, timeout=2000)
-        self._taps = ADS1115(i2c, own["cell_address"])
-        self._aux = ADS1115(i2c, own["aux_address"])
-        self._thermistor = Thermistor(own["thermistor_beta_k"], _SUPPLY_CODE)
-        self._thermistor_cell = own["thermistor_cell"]
-        self._cell_count = config["cells"]["count"]
+        taps, aux = ADS1115(i2c, own["cell_address"], sleep_ms), ADS1115(i2c, own["aux_address"], sleep_ms)
         dividers = own["tap_dividers"] + [own["bus_divider"]]
         self.calibration = Calibration([round(ratio * 1000) * (CODE_NV // 1000) for ratio in dividers], store)
         self.codes = array("i", [0] * len(dividers))
-        self._channel_mv = array("i", self.codes)
-        self.failed_cell = BOARD
+        self._thermistor_cell = own["thermistor_cell"]
+        self._state = array("i", [readings.cell_count, _BUS_INPUT, _THERMISTOR_INPUT + 1])
+        self._aux_codes = array("i", [0, 0])
+        to_kelvin = Thermistor(own["thermistor_beta_k"], _SUPPLY_CODE).temperature_dk
+        self._hot = (
+            (taps.convert, aux.convert, to_kelvin, self.calibration.apply),
+            (self._state, self.codes, self._aux_codes, array("i", self.codes)),
+            (readings.cell_mv, readings.aux, readings.summary),
+        )
 
-    def scan(self, readings: "Readings") -> int:
-        """Fill in the readings and return 0, or return a fault code and set `failed_cell`."""
-        taps, aux, codes = self._taps, self._aux, self.codes
-        thermistor_code = 0
-        cell = BOARD
-        try:
-            for channel in range(self._cell_count):
-                cell = channel + 1
-                taps.start(channel)
-                if channel <= _THERMISTOR_INPUT:  # the two chips convert side by side
-                    cell = BOARD
-                    aux.start(channel)
-                sleep_ms(CONVERSION_MS)
-                cell = channel + 1
-                codes[channel] = code = taps.read()
-                if code >= 0 and channel <= _THERMISTOR_INPUT:
-                    cell = BOARD
-                    code = aux.read()
-                    if channel == _BUS_INPUT:
-                        codes[-1] = code
-                    else:
-                        thermistor_code = code
-                if code < 0:
-                    self.failed_cell = cell
-                    return SENSOR_CORRUPT
-        except OSError:
-            self.failed_cell = cell
-            return SENSOR_SILENT
-        temperature_dk = self._thermistor.temperature_dk(thermistor_code)
-        if not temperature_dk:
-            self.failed_cell = self._thermistor_cell
-            return SENSOR_CORRUPT
-        readings.temperature_dk = temperature_dk
-        self.calibration.apply(codes, self._channel_mv)
-        self._split_taps(readings.cell_mv, readings.aux)
-        return 0
+    def forget(self) -> None:
+        self._state[_AUX_FIRST], self._state[_AUX_END] = _BUS_INPUT, _THERMISTOR_INPUT + 1
+
+    def _failed(self, code: int) -> int:
+        self.forget()
+        for cell in range(self._state[_CELL_COUNT]):
+            if self.codes[cell] >= CORRUPT:
+                return code << 8 | cell + 1
+        return code << 8 | BOARD
 
     @micropython.viper
-    def _split_taps(self, cell_mv: ptr32, aux: ptr32) -> object:
-        channel_mv = ptr32(self._channel_mv)
-        cell_count = int(self._cell_count)
+    def scan(self) -> int:
+        steps, own, results = self._hot
+        convert_taps, convert_aux, to_kelvin, calibrate = steps
+        state_array, code_array, aux_array, channel_array = own
+        cell_array, aux, summary = results
+        state, codes, aux_codes = ptr32(state_array), ptr32(code_array), ptr32(aux_array)
+        cell_count = state[_CELL_COUNT]
+        try:
+            convert_taps(code_array, 0, cell_count)
+            convert_aux(aux_array, state[_AUX_FIRST], state[_AUX_END])
+        except OSError:
+            return int(self._failed(SENSOR_SILENT))
+        codes[cell_count] = aux_codes[_BUS_INPUT]
+        all_bits = aux_codes[_THERMISTOR_INPUT]
+        for channel in range(cell_count + 1):
+            all_bits |= codes[channel]
+        if all_bits & int(CORRUPT):
+            return int(self._failed(SENSOR_CORRUPT))
+
+        if state[_AUX_END] > _THERMISTOR_INPUT:
+            temperature_dk = int(to_kelvin(aux_codes[_THERMISTOR_INPUT]))
+            if not temperature_dk:
+                self.forget()
+                return int(SENSOR_CORRUPT) << 8 | int(self._thermistor_cell)
+            ptr32(summary)[int(TEMPERATURE_DK)] = temperature_dk
+        state[_AUX_FIRST] = state[_AUX_END] & 1
+        state[_AUX_END] = state[_AUX_FIRST] + 1
+
+        calibrate(code_array, channel_array)
+        channel_mv, cell_mv = ptr32(channel_array), ptr32(cell_array)
         below_mv = 0
         for cell in range(cell_count):
             tap_mv = channel_mv[cell]
             cell_mv[cell] = tap_mv - below_mv if tap_mv > below_mv else 0
             below_mv = tap_mv
-        aux[0] = channel_mv[cell_count]
+        ptr32(aux)[0] = channel_mv[cell_count]
+        return 0

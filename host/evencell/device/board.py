@@ -12,6 +12,7 @@ from evencell.errors import BoardError
 from evencell.waveforms.logic import LogicTrace
 
 SILENCE_S = 2.0  # twenty of the slowest ticks
+_SCANS_TO_LATCH = 3
 
 
 class Board:
@@ -50,6 +51,12 @@ class Board:
         while not condition(sample := self.sample()) and self.port.now_s() < deadline_s:
             pass
         return sample
+
+    def settled_sample(self) -> Sample:
+        """A sample from after the first decision, and after any standing fault has had time to latch."""
+        for _ in range(_SCANS_TO_LATCH):
+            self.sample()
+        return self.wait_for(lambda sample: sample.state != "boot", SILENCE_S)
 
     def inject(
         self,

@@ -23,6 +23,8 @@ RP2040_ARCH = "armv6m"
 # In the order of their numbers in sys.implementation._mpy.
 ARCHS = (None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
 
+_PLAIN_IMPORT = re.compile(r"(?m)^from (?P<module>balancer[\w.]+) import (?P<names>\([\w,\s]+\)|\w+(, \w+)*)$")
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -54,7 +56,7 @@ def build(recipe: Recipe, arch: str | None = RP2040_ARCH) -> Build:
     source_digest = hashlib.sha256(json.dumps([main_source, sources], sort_keys=True).encode()).hexdigest()
     build_id = f"{profile.digest()}-{source_digest[:12]}"
 
-    files = {name[:-3] + ".mpy": compile_module(name, text, arch) for name, text in sorted(sources.items())}
+    files = {name[:-3] + ".mpy": compile_module(name, _inline_constants(text, sources), arch) for name, text in sorted(sources.items())}
     config |= {"bench": recipe.bench, "build": build_id, "files": sorted(files)}
     files[CONFIG_FILE] = json.dumps(config, sort_keys=True).encode()
     files[MAIN_FILE] = main_source.encode()
@@ -83,10 +85,28 @@ def _collect_sources(package: Path, modules: list[str]) -> dict[str, str]:
     return sources
 
 
+def _inline_constants(source: str, sources: dict[str, str]) -> str:
+    """Turn an imported constant into the module's own, which the compiler then folds.
+
+    MicroPython looks an imported name up on every use, and that is a tenth of a tick. Line numbers stay.
+    """
+
+    def replace(match: re.Match[str]) -> str:
+        defining = sources.get(match["module"].replace(".", "/") + ".py", "")
+        values = dict(re.findall(r"(?m)^([A-Z][A-Z0-9_]*) = const\((-?\d[\dxA-F_]*)\)", defining))
+        names = re.findall(r"\w+", match["names"])
+        statements = [f"{name} = const({values[name]})" for name in names if name in values]
+        if others := [name for name in names if name not in values]:
+            statements.append(f"from {match['module']} import {', '.join(others)}")
+        return "; ".join(statements) + "\n" * match[0].count("\n")
+
+    return _PLAIN_IMPORT.sub(replace, source)
+
+
 @functools.lru_cache(maxsize=1024)
 def compile_module(name: str, source: str, arch: str | None) -> bytes:
     if arch is None:
-        source = re.sub(r"(?m)^ *@micropython\.viper$", "", source)
+        source = re.sub(r"(?m)^ *@micropython\.(viper|native)$", "", source)
     with tempfile.TemporaryDirectory() as folder:
         source_path, output_path = Path(folder, "module.py"), Path(folder, "module.mpy")
         source_path.write_text(source, encoding="utf-8")

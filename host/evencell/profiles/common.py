@@ -72,7 +72,7 @@ class GateSection(Section):
 
 
 class Profile(Section):
-    """A converter's subclass adds its sections and fills in the four methods below."""
+    """A converter's subclass adds its sections and fills in the methods that raise NotImplementedError."""
 
     version: Literal[1]
     name: str = Field(min_length=1, max_length=40)
@@ -94,7 +94,12 @@ class Profile(Section):
     def check_converter(self) -> None:
         raise NotImplementedError
 
-    def switching_period_ns(self) -> float:
+    def repeat_s(self) -> float:
+        """How long the gates take to come back to the same point of their pattern."""
+        raise NotImplementedError
+
+    def nominal_aux(self, cell_v: list[float]) -> list[int]:
+        """What the converter's own inputs read when all is well, for injection."""
         raise NotImplementedError
 
     @model_validator(mode="before")

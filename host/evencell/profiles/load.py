@@ -61,7 +61,21 @@ def load_profile(board: str, overrides: Sequence[str] = ()) -> Profile:
         raise InputError(f"{board}: {_explain(error)}.") from error
 
 
-def split_assignment(text: str) -> tuple[str, Any]:
+def parse_settings(assignments: Sequence[str]) -> dict[str, int]:
+    """KEY=VALUE arguments for a running board, which checks their ranges itself."""
+    values = {}
+    for assignment in assignments:
+        key, value = _split_assignment(assignment)
+        key = key.removeprefix("settings.")
+        if key not in RANGES:
+            raise InputError(f"{key!r} cannot change on a running board (others need `flash --set`); {suggest(key, RANGES)}")
+        if not isinstance(value, int):
+            raise InputError(f"{key} is {value!r}, but should be a whole number.")
+        values[key] = int(value)
+    return values
+
+
+def _split_assignment(text: str) -> tuple[str, Any]:
     """KEY=VALUE, with the value in TOML's notation; quotes around a word may be left off."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key:
@@ -114,7 +128,7 @@ def _keys(model: type[BaseModel]) -> list[str]:
 
 
 def _apply(raw: dict[str, Any], override: str, known: list[str]) -> None:
-    key, value = split_assignment(override)
+    key, value = _split_assignment(override)
     matches = [key] if key in known else [name for name in known if name.endswith(f".{key}")]
     if not matches:
         raise InputError(f"--set: {key!r} is no profile key; {suggest(key, known)}")

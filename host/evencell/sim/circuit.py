@@ -103,6 +103,16 @@ class PoweredCircuit(Circuit):
         for module in modules:
             self.driven_mask |= (1 << module.comparator_count) - 1 << module.first_gpio + module.gate_count
 
+    def restore(self) -> None:
+        """Undo every fault, and take the probes off."""
+        self._fault_input = self._drivers_dead = False
+        self._stuck_comparators.clear()
+        self.open_wires.clear()
+        self.edges = self.scope = None
+        for chip in self.i2c.values():
+            chip.present = True
+        self.disturbances += 1
+
     def set_fault_input(self, active: bool) -> None:
         self._fault_input = active
         self.disturbances += 1

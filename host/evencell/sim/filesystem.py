@@ -17,5 +17,6 @@ def make_filesystem(files: dict[str, bytes]) -> bytes:
             filesystem.makedirs(folder, exist_ok=True)
         with filesystem.open(name, "wb") as file:
             file.write(data)
+    filesystem.fs_gc()  # compact directories, which a board then searches faster
     filesystem.unmount()
     return bytes(filesystem.context.buffer)

@@ -5,7 +5,7 @@ import math
 from pydantic import Field
 
 from balancer.control.zcs import PulseLadder
-from balancer.gates.timing import CLOCK_NS
+from balancer.gates.timing import CLOCK_HZ, CLOCK_NS
 from balancer.gates.zcs_table import (
     GATE_COUNT,
     LONGEST_STEP_CLOCKS,
@@ -50,10 +50,15 @@ class Tank(Section):
         return math.sqrt(self.inductance_nh / self.capacitance_nf)
 
 
+class Simulation(common.Simulation):
+    held_bus_v: float | None = Field(default=None, ge=0, le=60)
+
+
 class Profile(common.Profile):
     gates: Gates
     tank: Tank
     sensors: Ads1115Sensors
+    simulation: Simulation = Simulation()
 
     def _pins(self, offsets: range) -> list[tuple[int, str]]:
         return [
@@ -68,8 +73,11 @@ class Profile(common.Profile):
     def input_gpios(self) -> list[tuple[int, str]]:
         return self._pins(range(GATE_COUNT, len(PIN_NAMES)))
 
-    def switching_period_ns(self) -> float:
-        return 1e9 / self.gates.frequency_hz
+    def repeat_s(self) -> float:
+        return 2 * self.gates.dwell_cycles * math.ceil(CLOCK_HZ / self.gates.frequency_hz) / CLOCK_HZ
+
+    def nominal_aux(self, cell_v: list[float]) -> list[int]:
+        return [round(1000 * sum(cell_v) / len(cell_v) / 2)]
 
     def check_converter(self) -> None:
         modules = len(self.gates.module_gpios)
@@ -117,7 +125,7 @@ class Profile(common.Profile):
                 f"gates.detect_ns ({gates.detect_ns}) must lie well inside the first pulse:"
                 f" at most {gates.t1_ns * 3 // 4}"
             )
-        if half_resonance_ns + gates.dead_time_ns > self.switching_period_ns() / 2:
+        if half_resonance_ns + gates.dead_time_ns > 1e9 / gates.frequency_hz / 2:
             raise ValueError(
                 "the tank current is still flowing when the dead time begins;"
                 " lower gates.frequency_hz or gates.dead_time_ns"

@@ -7,6 +7,7 @@ from pydantic import Field
 from evencell.profiles.common import Gpio, Profile, SensorSection
 
 SUPPLY_V = 3.3
+SHORTEST_TICK_MS = 25  # a scan takes up to 20
 
 Divider = Annotated[float, Field(ge=1, le=100)]
 Address = Annotated[int, Field(ge=0x48, le=0x4B)]
@@ -37,6 +38,8 @@ class Ads1115Sensors(SensorSection):
     def check(self, profile: Profile) -> None:
         check_i2c_pins(self.sda_gpio, self.scl_gpio)
         count = profile.cells.count
+        if profile.tick_ms < SHORTEST_TICK_MS:
+            raise ValueError(f"an ADS1115 scan does not fit in the tick; raise tick_ms to {SHORTEST_TICK_MS}")
         if self.cell_address == self.aux_address:
             raise ValueError("sensors.cell_address and sensors.aux_address must differ")
         if len(self.tap_dividers) != count:

@@ -16,4 +16,6 @@ def make_circuit(profile: Profile, cells: list[Cell]) -> PoweredCircuit:
         threshold_a=parts.comparator_threshold_ma * 1e-3,
     )
     stage = ZcsStage(tank, parts.bus_capacitance_uf * 1e-6, cells)
+    if profile.simulation.held_bus_v is not None:
+        stage.bus_v, stage.bus_held = profile.simulation.held_bus_v, True
     return PoweredCircuit(profile, stage, [Module(first, 6, 2) for first in profile.gates.module_gpios])

@@ -18,6 +18,7 @@ from evencell.sim.filesystem import FLASH_OFFSET, make_filesystem
 
 _SEV = 0xBF40
 _SLICE_NS = 1_000_000  # between two looks at the serial port
+_BURST_CLOCKS = 60
 _TICKS_PERIOD_MS = 1 << 30
 
 
@@ -35,6 +36,9 @@ class EmulatedBoard(SimulatedBoard):
         self.awake_clocks = 0  # in which the CPU executed instructions
         mcu.logger = _Silent()
         mcu.simulator = self  # with an owner, rp2040py leaves the stepping of its PIO to it
+        # The compiled core looks these up for every access, and twice as fast when they are already bound.
+        for access in ("read_uint8", "read_uint16", "read_uint32", "write_uint8", "write_uint16", "write_uint32"):
+            setattr(mcu, access, getattr(mcu, access))
         mcu.load_bootrom(BOOTROM_B1)
         load_uf2(image, mcu)
         filesystem = make_filesystem(files)
@@ -100,11 +104,10 @@ class EmulatedBoard(SimulatedBoard):
                 idle_ns = end_ns - clock.nanos
                 tick(min(idle_ns, clock.nanos_to_next_alarm) if clock.has_scheduled_alarm else idle_ns)
                 continue
+            # The clock moves after each burst, so the CPU's accesses are timed to within half a microsecond.
             clocks = 0
-            for _ in range(200):
-                spent = execute()
-                clocks += spent
-                tick(spent * CLOCK_NS)
+            while clocks < _BURST_CLOCKS:
+                clocks += execute()
                 if core.event_registered:
                     # MicroPython 1.25 signals an event to itself before each WFE, and so spins through
                     # every sleep. Ignoring that SEV lets the emulator jump to the next interrupt.
@@ -113,3 +116,4 @@ class EmulatedBoard(SimulatedBoard):
                 if core.waiting:
                     break
             self.awake_clocks += clocks
+            tick(clocks * CLOCK_NS)

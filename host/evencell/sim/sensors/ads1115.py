@@ -8,7 +8,7 @@ from evencell.sim.chips.ads1115 import Ads1115
 from evencell.sim.circuit import PoweredCircuit
 from evencell.sim.stages.zcs import ZcsStage
 
-_FILTER_S = 0.015  # the inputs change little in this time, so one scan shares one update of the stage
+_FILTER_S = 0.02  # the inputs change little in this time, so one scan shares one update of the stage
 
 
 class _Inputs:

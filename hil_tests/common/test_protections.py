@@ -1,0 +1,66 @@
+"""Each protection latches and names its cell. Injected readings make these safe on any board."""
+
+import pytest
+
+from evencell.device.link import Refused
+
+
+def test_overvoltage_latches_until_cleared(rig):
+    limit_v = rig.settings["overvoltage_mv"] / 1000
+    rig.inject(rig.cells(cell2=limit_v - rig.nominal_v))
+    assert not rig.board.settled_sample().faults
+    rig.inject(rig.cells(cell2=limit_v + 0.002 - rig.nominal_v))
+    rig.expect_fault("overvoltage", 2)
+
+    rig.board.command("clear")
+    rig.expect_fault("overvoltage", 2)
+    rig.inject(rig.cells())
+    assert rig.board.settled_sample().state == "fault"
+    with pytest.raises(Refused, match="latched"):
+        rig.board.command("start")
+    rig.board.command("clear")
+    assert rig.board.settled_sample().state == "idle"
+
+
+def test_undervoltage(rig):
+    if not rig.settings["undervoltage_mv"]:
+        pytest.skip("these cells may be empty")
+    rig.inject(rig.cells(cell1=rig.settings["undervoltage_mv"] / 1000 - 0.002 - rig.nominal_v))
+    rig.expect_fault("undervoltage", 1)
+
+
+@pytest.mark.parametrize(("name", "excess_c"), [("overtemperature", 0.5), ("undertemperature", -0.5)])
+def test_temperature(rig, name, excess_c):
+    rig.inject(rig.cells(), temperature_c=rig.settings[f"{name}_c"] + excess_c)
+    rig.expect_fault(name, rig.profile.sensors.thermistor_cell)
+
+
+def test_loose_sense_wire(rig):
+    step_v = 1.1 * rig.settings["wire_step_mv"] / 1000
+    rig.inject(rig.cells())
+    rig.board.sample()
+    rig.inject(rig.cells(cell1=-step_v, cell2=step_v), jump=False)
+    rig.expect_fault("open_wire", 1)
+
+
+def test_a_fault_turns_running_gates_off(rig):
+    rig.need_stimulus()
+    rig.run_gates()
+    too_high = rig.cells(cell1=rig.settings["overvoltage_mv"] / 1000 + 0.05 - rig.nominal_v)
+    if rig.bench:
+        rig.inject(too_high)
+    else:
+        rig.circuit.set_cells(too_high, held=True)
+    rig.expect_fault("overvoltage", 1)
+    rig.assert_gates_off()
+
+
+def test_fault_input_turns_running_gates_off(rig):
+    rig.need_stimulus()
+    rig.run_gates()
+    if rig.bench:
+        rig.inject(rig.cells(), fault_input=True)
+    else:
+        rig.circuit.set_fault_input(True)
+    rig.expect_fault("fault_input", None)
+    rig.assert_gates_off()

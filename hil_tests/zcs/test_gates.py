@@ -1,0 +1,116 @@
+"""The gates as the on-board logic analyser sees them, against the stored ngspice sequences."""
+
+import math
+
+import pytest
+
+from evencell.hil.zcs import (
+    BOTH,
+    GIVES,
+    NAMES,
+    PAIRS,
+    TAKES,
+    ZERO,
+    readings_in,
+    sequence_differences,
+    split_cycles,
+    whole_dwells,
+)
+from evencell.waveforms.gates import hand_over_violations
+
+CLOCK_NS = 8
+SAMPLES = 73_728
+
+
+def run_at_steady_width(rig):
+    rig.run_gates()
+    widths_ns = []
+
+    def is_steady(sample):
+        widths_ns.append(sample.extras["pulse_ns"] if sample.gates_on else 0)
+        at_bus_voltage = 2.02 * sample.extras["bus_mv"] >= 1000 * min(sample.cell_v)
+        return widths_ns[-1] == rig.profile.gates.t1_ns or (at_bus_voltage and widths_ns[-4:] == [widths_ns[-1] or 1] * 4)
+
+    return rig.expect(is_steady, "a steady pulse width", rig.profile.gates.soft_start_ms / 1000).extras["pulse_ns"]
+
+
+def set_up_polarity(rig, reading):
+    """On a real power stage the cells decide, and each cycle is judged by the reading that it got."""
+    if rig.bench:
+        rig.inject(rig.cells(), comparators=[reading])
+    elif rig.has_circuit:
+        gap_v = {GIVES: 0.05, TAKES: -0.05, ZERO: 0}[reading]
+        rig.circuit.stage.bus_v, rig.circuit.stage.bus_held = rig.nominal_v / 2 - gap_v, True
+        if reading == ZERO:
+            for module in range(len(rig.circuit.modules)):
+                rig.circuit.stick_comparators(module, ZERO)
+
+
+def capture_and_judge(rig, module, width_ns):
+    """Returns the readings that the cycles got."""
+    gates = rig.profile.gates
+    clocks = math.ceil(2.2e9 / gates.frequency_hz / CLOCK_NS / SAMPLES)
+    trace = rig.board.capture(module, clocks)
+    assert not hand_over_violations(trace.changes, NAMES, PAIRS, gates.dead_time_ns - (clocks - 1) * CLOCK_NS)
+    assert not sequence_differences(trace.changes, gates, width_ns, trace.resolution_ns)
+    return [readings_in(cycle, trace.changes, gates.detect_ns) for cycle in split_cycles(trace.changes)]
+
+
+@pytest.mark.parametrize("reading", [GIVES, TAKES, ZERO], ids=["gives", "takes", "zero"])
+def test_sequence_and_dead_time(rig, reading):
+    set_up_polarity(rig, reading)
+    width_ns = run_at_steady_width(rig)
+    for module in range(1, len(rig.profile.gates.module_gpios) + 1):
+        readings = capture_and_judge(rig, module, width_ns)
+        if rig.bench or rig.has_circuit:
+            assert {reading} in readings, "the stimulus never gave this reading"
+
+
+def test_a_reading_chooses_the_rest_of_its_own_cycle(rig):
+    rig.need_stimulus()
+    if rig.bench:
+        rig.inject(rig.cells(), comparators=[GIVES, TAKES, TAKES, ZERO, GIVES, ZERO, TAKES])
+    else:
+        rig.set_cells(rig.cells(cell1=0.1, cell2=-0.1))  # the tank reverses after each change of cell
+        rig.circuit.stage.bus_v, rig.circuit.stage.bus_held = rig.nominal_v / 2, True
+    readings = capture_and_judge(rig, 1, run_at_steady_width(rig))
+    if rig.bench or rig.profile.gates.dwell_cycles <= 10:  # otherwise no change of cell need be in view
+        assert {GIVES} in readings and {TAKES} in readings
+
+
+def test_cells_alternate_after_the_dwell(rig):
+    gates = rig.profile.gates
+    set_up_polarity(rig, GIVES)
+    rig.run_gates()
+    clocks = math.ceil((3 * gates.dwell_cycles + 3) * 1e9 / gates.frequency_hz / CLOCK_NS / SAMPLES)
+    dwells = whole_dwells(split_cycles(rig.board.capture(1, clocks).changes))
+    assert len(dwells) >= 2
+    assert set(dwells) == {gates.dwell_cycles}
+
+
+def test_an_empty_bus_gets_chopped_pulses(rig):
+    rig.need_stimulus()
+    if rig.bench:
+        rig.inject(rig.cells(), [0], comparators=[GIVES])
+    else:
+        rig.circuit.stage.bus_v, rig.circuit.stage.bus_held = 0, True
+        rig.circuit.stage.peak_current_a = 0
+    rig.run_gates()
+    rig.board.sample()
+    width_ns = rig.board.sample().extras["pulse_ns"]
+    assert 0 < width_ns < rig.profile.gates.t1_ns
+    capture_and_judge(rig, 1, width_ns)
+    if rig.has_circuit:
+        assert 0 < rig.circuit.stage.peak_current_a <= rig.profile.gates.peak_current_ma / 1000
+
+
+def test_both_comparators_high_latches(rig):
+    rig.need_stimulus()
+    if rig.bench:
+        rig.inject(rig.cells(), comparators=[BOTH])
+    else:
+        rig.circuit.stick_comparators(0, BOTH)
+    rig.board.command("start", force=True)
+    sample = rig.expect(lambda sample: sample.faults, "a comparator fault")
+    assert (sample.faults[0].name, sample.faults[0].cell) == ("comparators", 2)  # the upper cell is served first
+    rig.assert_gates_off()

@@ -1,0 +1,5 @@
+"""`python -m evencell`."""
+
+from evencell.cli import main
+
+main()

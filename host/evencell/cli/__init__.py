@@ -1,0 +1,47 @@
+"""The command line. Each command imports what it needs when it runs, so that --help is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from balancer import VERSION
+from evencell.cli import bench, control, install, simulation, view
+from evencell.errors import EvencellError
+
+app = typer.Typer(
+    help="Flash, monitor and test active battery-cell balancers. New here? Try `evencell demo`.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _module in (simulation, install, view, control, bench):
+    app.add_typer(_module.commands)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"evencell {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # The models' matrices are tiny, and BLAS threads only get in their way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="evencell")
+    except EvencellError as error:
+        from evencell.monitor.text import printable
+
+        print(f"evencell: {printable(str(error))}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,140 @@
+"""status, start, stop, clear, set and calibrate."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from evencell.cli.options import AsJson, Image, PortName, connect, parse_volts, report, table
+from evencell.errors import InputError
+
+if TYPE_CHECKING:
+    from evencell.device.board import Board
+
+commands = typer.Typer()
+
+
+def _report_state(board: "Board", as_json: bool, faults_fail: bool = True) -> None:
+    from evencell.monitor.lines import sample_record, status_line
+
+    sample = board.settled_sample()
+    report(as_json, sample_record(board.description, sample), status_line(board.description, sample))
+    raise typer.Exit(1 if sample.faults and faults_fail else 0)
+
+
+@commands.command()
+def status(port: PortName = None, image: Image = None, as_json: AsJson = False) -> None:
+    """Show a board's state, cells, settings and fault history."""
+    from evencell.device.faults import describe_fault
+    from evencell.monitor.lines import sample_record
+
+    with connect(port, image) as board:
+        sample = board.settled_sample()
+        history = [
+            asdict(describe_fault(code, cell)) | {"uptime_s": uptime_s, "times": times}
+            for code, cell, uptime_s, times in board.command("history")["faults"]
+        ]
+    about = board.description
+    marks = [name for name in ("stopped", "forced", "injected") if getattr(sample, name)]
+    rows = [
+        ["Board", f"{about.board} on {board.port.name}, serial {about.serial}"],
+        ["Firmware", f"{about.firmware}, build {board.details['build']}, up {sample.time_s:.0f} s"],
+        *([["Mode", "BENCH: this board must have no power stage"]] if about.bench else []),
+        ["State", ", ".join([sample.state, *marks])],
+    ]
+    if sample.valid:
+        cells = enumerate(zip(sample.cell_v, sample.flow, strict=True), start=1)
+        rows += [[f"Cell {number}", f"{volts:.3f} V  {flow}"] for number, (volts, flow) in cells]
+        rows += [["Spread", f"{sample.spread_v * 1000:.0f} mV"], ["Temperature", f"{sample.temperature_c} C"]]
+        rows += [[name, str(value)] for name, value in sample.extras.items()]
+    else:
+        rows.append(["Cells", "no reading"])
+    rows += [["FAULT", f"{fault.name}: {fault.message}"] for fault in sample.faults]
+    rows += [["History", f"{e['message']} ({e['times']}x, last {e['uptime_s']} s after a boot)"] for e in history]
+    document = asdict(about) | sample_record(about, sample) | {"build": board.details["build"], "history": history}
+    report(as_json, document, *table(rows))
+    raise typer.Exit(1 if sample.faults else 0)
+
+
+@commands.command()
+def start(
+    port: PortName = None,
+    force: Annotated[bool, typer.Option("--force", help="Switch whatever the spread; protections stay on.")] = False,
+    image: Image = None,
+    as_json: AsJson = False,
+) -> None:
+    """Let the board balance."""
+    with connect(port, image) as board:
+        board.command("start", force=force)
+        _report_state(board, as_json)
+
+
+@commands.command()
+def stop(port: PortName = None, image: Image = None, as_json: AsJson = False) -> None:
+    """Turn the gates off until `start` or a restart."""
+    with connect(port, image) as board:
+        board.command("stop")
+        _report_state(board, as_json, faults_fail=False)
+
+
+@commands.command()
+def clear(port: PortName = None, image: Image = None, as_json: AsJson = False) -> None:
+    """Clear latched faults. One whose cause remains comes back."""
+    with connect(port, image) as board:
+        board.command("clear")
+        _report_state(board, as_json)
+
+
+@commands.command("set")
+def set_settings(
+    assignments: Annotated[list[str] | None, typer.Argument(metavar="[KEY=VALUE]...")] = None,
+    port: PortName = None,
+    reset: Annotated[bool, typer.Option("--reset", help="Go back to the flashed profile's values.")] = False,
+    image: Image = None,
+    as_json: AsJson = False,
+) -> None:
+    """Change settings on a running board, or list them."""
+    from evencell.device.link import Refused
+    from evencell.profiles.load import parse_settings
+
+    values = parse_settings(assignments or [])
+    if reset and values:
+        raise InputError("--reset takes no values; reset first, then set them.")
+    with connect(port, image) as board:
+        try:
+            settings = dict(sorted(board.command("set", values=values, reset=reset)["settings"].items()))
+        except Refused as error:
+            raise InputError(f"Nothing was changed: {error.reason}.") from error
+    report(as_json, {"settings": settings}, *table([[key, str(value)] for key, value in settings.items()]))
+
+
+@commands.command()
+def calibrate(
+    port: PortName = None,
+    cells: Annotated[
+        str | None, typer.Option(metavar="V,V,...", help="Each cell by your meter, from the negative end.")
+    ] = None,
+    bus: Annotated[str | None, typer.Option(metavar="V", help="The ZCS bus capacitor by your meter.")] = None,
+    second_point: Annotated[
+        bool, typer.Option("--second-point", help="Fit offsets too, through this and the last measurement.")
+    ] = False,
+    reset: Annotated[bool, typer.Option("--reset", help="Forget the calibration.")] = False,
+    image: Image = None,
+    as_json: AsJson = False,
+) -> None:
+    """Correct each channel's gain and offset against a meter, or list them."""
+    from evencell.device import calibrate as fitting
+
+    if (reset and cells) or (not cells and (bus or second_point)):
+        raise InputError("Give --cells (with --bus or --second-point if you like), or --reset alone.")
+    with connect(port, image) as board:
+        if cells:
+            if bus and "bus_mv" not in board.details["aux"]:
+                raise InputError("This board measures no bus; leave out --bus.")
+            cell_v = parse_volts(cells, "--cells", board.description.cell_count)
+            record = fitting.calibrate(board, cell_v, parse_volts(bus, "--bus", 1) if bus else [], second_point)
+        else:
+            record = fitting.reset_calibration(board) if reset else board.command("calibration")["calibration"]
+    gains, offsets = [ppm / 1e6 for ppm in record["gain_ppm"]], record["offset_mv"]
+    rows = [[str(n), f"{g:.6f}", f"{mv:+d} mV"] for n, (g, mv) in enumerate(zip(gains, offsets, strict=True), 1)]
+    report(as_json, {"gain": gains, "offset_mv": offsets}, *table([["CHANNEL", "GAIN", "OFFSET"], *rows]))

@@ -1,0 +1,148 @@
+"""demo, simulate and virtual."""
+
+import sys
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from evencell.cli.options import AsJson, Bench, BoardName, Firmware, Overrides, check_positive, parse_volts, report
+from evencell.errors import InputError
+
+if TYPE_CHECKING:
+    from evencell.profiles.common import Profile
+    from evencell.studies.runs import Run
+
+commands = typer.Typer()
+Duration = Annotated[float, typer.Option(metavar="S", help="Give up after this much board time.")]
+
+
+def _with_small_cells(board: str, overrides: list[str]) -> "Profile":
+    """Real cells take a day to balance. An override of capacity_mah comes later, and so wins."""
+    from evencell.profiles.load import load_profile
+
+    capacity_mah = load_profile(board, overrides).simulation.demo_capacity_mah
+    return load_profile(board, [f"simulation.capacity_mah={capacity_mah}", *overrides])
+
+
+def _report_run(run: "Run", as_json: bool) -> None:
+    def cells(values: list[float]) -> str:
+        return f"{' '.join(f'{volts:.3f}' for volts in values)} V, spread {(max(values) - min(values)) * 1000:.0f} mV"
+
+    ending = {"idle": "Balanced" if run.balanced else "Idle", "fault": "Fault"}.get(run.state, "Still balancing")
+    report(
+        as_json,
+        asdict(run),
+        f"{ending} after {run.elapsed_s:.1f} s of board time, with simulated cells of {run.capacity_mah:g} mAh.",
+        f"Before: {cells(run.initial_cell_v)}",
+        f"After:  {cells(run.final_cell_v)}",
+        f"Peak current: {run.peak_current_a:.2f} A",
+        *(f"FAULT {fault.name}: {fault.message}" for fault in run.faults),
+    )
+    raise typer.Exit(1 if run.faults else 0)
+
+
+@commands.command()
+def demo(
+    board: BoardName = "zcs",
+    speed: Annotated[float | None, typer.Option(metavar="X", help="Times real time; default 10.")] = None,
+    duration: Duration = 600,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Flash a virtual board and watch it balance."""
+    from evencell.cli.progress import flash_with_progress
+    from evencell.cli.view import choose_view
+    from evencell.profiles.build import Recipe
+    from evencell.studies.runs import balance, virtual_port
+
+    check_positive(speed, "--speed")
+    check_positive(duration, "--duration")
+    recipe = Recipe(_with_small_cells(board, overrides or []))
+    capacity_mah = recipe.profile.simulation.capacity_mah
+    with virtual_port(recipe, blank=True) as port:
+        flashed = flash_with_progress(port, recipe)
+        print(f"Flashed and verified {flashed.files} files on a virtual board.", file=sys.stderr)
+        if speed or (sys.stdout.isatty() and not as_json):
+            port.set_speed(speed or 10)
+        if as_json:
+            run = balance(flashed.board, recipe.profile, duration)
+        else:
+            subtitle = f"virtual board, {capacity_mah:g} mAh cells, {speed or 10:g}x speed"
+            view = choose_view(False, subtitle, interval_s=5)
+            with view:
+                run = balance(flashed.board, recipe.profile, duration, view.show)
+    _report_run(run, as_json)
+
+
+@commands.command()
+def simulate(
+    board: BoardName,
+    cells: Annotated[str | None, typer.Option(metavar="V,V,...", help="Start voltages, from the negative end.")] = None,
+    hold: Annotated[bool, typer.Option("--hold", help="Fix the cell voltages and report the steady state.")] = False,
+    duration: Duration = 3600,
+    overrides: Overrides = None,
+    firmware: Firmware = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the firmware against the model. Cells are the demo's small ones, unless you --set capacity_mah."""
+    from evencell.device.board import Board
+    from evencell.profiles.build import Recipe
+    from evencell.profiles.load import load_profile
+    from evencell.studies.runs import HOLD_OVERRIDES, balance, steady_state, virtual_port
+
+    check_positive(duration, "--duration")
+    overrides = [*(HOLD_OVERRIDES if hold else []), *(overrides or [])]
+    if cells is not None:
+        cell_v = parse_volts(cells, "--cells", load_profile(board, overrides).cells.count)
+        overrides.append(f"simulation.cell_v={cell_v}")
+    profile = _with_small_cells(board, overrides)
+    with virtual_port(Recipe(profile, firmware=firmware)) as port:
+        if not hold:
+            _report_run(balance(Board(port), profile, duration), as_json)
+        steady = steady_state(port, profile)
+    flows = zip(steady.cell_v, steady.cell_current_a, strict=True)
+    report(
+        as_json,
+        asdict(steady),
+        *(f"Cell {n}: {volts:.3f} V  {amps:+.3f} A" for n, (volts, amps) in enumerate(flows, start=1)),
+        f"Peak current: {steady.peak_current_a:.2f} A. A positive current discharges its cell.",
+        ", ".join(f"{name} {value}" for name, value in steady.extras.items()),
+    )
+
+
+@commands.command()
+def virtual(
+    board: BoardName,
+    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")] = "127.0.0.1:0",
+    speed: Annotated[float, typer.Option(metavar="X", help="Times real time.")] = 1.0,
+    blank: Annotated[bool, typer.Option("--blank", help="Start with MicroPython alone.")] = False,
+    bench: Bench = False,
+    allow_remote: Annotated[
+        bool, typer.Option("--allow-remote", help="Listen beyond loopback. Whoever connects can run code as you.")
+    ] = False,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Serve a virtual board for other programs, such as mpremote."""
+    from evencell.profiles.build import Recipe
+    from evencell.profiles.load import load_profile
+    from evencell.sim.launch import launch
+    from evencell.sim.server import open_listener, serve
+
+    check_positive(speed, "--speed")
+    host, _, number = listen.rpartition(":")
+    if not number.isdecimal() or len(number) > 5 or int(number) > 65535:
+        raise InputError(f"--listen needs HOST:PORT, such as 127.0.0.1:7000, and not {listen!r}.")
+    recipe = Recipe(load_profile(board, overrides or []), bench)
+    with open_listener(host.strip("[]") or "127.0.0.1", int(number), allow_remote) as listener:
+        simulation = launch("virtual", recipe, blank=blank)
+        try:
+            url = f"socket://{host or '127.0.0.1'}:{listener.getsockname()[1]}"
+            hint = f"Try `evencell monitor --port {url}` or `mpremote connect {url}`. Ctrl-C ends it."
+            report(as_json, {"board": recipe.profile.name, "url": url}, f"Serving {recipe.profile.name} at {url}", hint)
+            serve(simulation, listener, speed)
+        except KeyboardInterrupt:
+            pass
+        finally:
+            simulation.close()
