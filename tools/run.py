@@ -29,7 +29,7 @@ def install_if_outdated() -> None:
     STAMP.write_text(wanted)
 
 
-def main(arguments: list[str]) -> int:
+def main(arguments: list[str]) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script is the first thing an older Python meets
         sys.exit("evencell needs Python 3.11 or newer.")
     install_if_outdated()
@@ -39,9 +39,9 @@ def main(arguments: list[str]) -> int:
     else:
         command = [str(PYTHON), "-m", "evencell", *arguments]
     if os.name == "nt":
-        return subprocess.call(command)
+        sys.exit(subprocess.call(command))
     os.execv(PYTHON, command)  # so that signals reach evencell itself
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    main(sys.argv[1:])

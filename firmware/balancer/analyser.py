@@ -1,4 +1,4 @@
-# mypy: disable-error-code="name-defined"
+# mypy: disable-error-code="name-defined, call-arg"
 """On-board logic analyser: a spare state machine samples eight pins, and DMA stores them."""
 
 import rp2
@@ -52,7 +52,7 @@ class Analyser:
         if self._dma.active():
             return None
         self._machine.active(0)
-        found = []
+        found: list[int] = []
         end = min(start + _SAMPLES_PER_REPLY, SAMPLES)
         index = _next_change(_samples, start, end) if start else 0
         while index < end and len(found) < 2 * _CHANGES_PER_REPLY:

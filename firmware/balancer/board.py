@@ -55,14 +55,18 @@ class Board:
         """Work out the flags that only a command can change."""
         mode = self.supervisor.mode
         flags = FORCED if mode == FORCE else STOPPED if mode else 0
-        self.steady_flags = flags | (BENCH if self.config["bench"] else 0) | (INJECTED if self.injection.active else 0)
+        self.steady_flags = (
+            flags | (BENCH if self.config["bench"] else 0) | (INJECTED if self.injection.active else 0)
+        )
 
     @micropython.native
     def tick(self) -> int:
         """Returns the telemetry's flags."""
         analyser, supervise, latch, readings, converter = self._hot
         # A capture waits out a pause or a soft start, and begins a whole tick after the last change of width.
-        if analyser.armed and (converter.settled or self.supervisor.state != BALANCING or self.supervisor.gates_held):
+        if analyser.armed and (
+            converter.settled or self.supervisor.state != BALANCING or self.supervisor.gates_held
+        ):
             analyser.trigger()
         supervise()
         if latch.count and latch.count > self.history.recorded:

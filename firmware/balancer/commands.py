@@ -68,7 +68,8 @@ class Commands:
             "settings": board.settings.values,
             "aux": board.converter.aux_names,
             "extras": board.converter.extra_names,
-            "probes": [names for _, names in board.converter.probes],
+            "probes": board.converter.probes,
+            "modes": board.converter.mode_names,
         }
 
     def do_start(self, request: "Message") -> None:

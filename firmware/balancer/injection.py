@@ -1,4 +1,4 @@
-# mypy: disable-error-code="name-defined"
+# mypy: disable-error-code="name-defined, call-overload, arg-type, call-arg, no-untyped-call"
 # ruff: noqa: F821
 """Stands in for the sensors and, on a bench board, for the comparators and the fault loop."""
 

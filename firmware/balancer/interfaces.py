@@ -26,11 +26,18 @@ class Converter(Protocol):
     aux_names: tuple[str, ...]  # of Readings.aux
     extra_names: tuple[str, ...]
     extras: array[int]  # sent with each telemetry frame
-    flow: bytearray  # RESTS, GIVES or TAKES for each cell
+    mode_names: tuple[str, ...]  # what a cell can be doing, in the converter's own terms
+    flow: bytearray  # for each cell RESTS, GIVES or TAKES, plus 4 times an index into mode_names
     probes: list[tuple[int, tuple[str, ...]]]  # first GPIO and pin names of each group worth capturing
     feedback: list[tuple[int, int]]  # for bench mode: a gate that starts each cycle, and the first comparator
     running: bool
     settled: bool  # running, and past its soft start
+
+    def configure(self, settings: dict[str, int]) -> None:
+        """Called at boot and after each change, with the gates off."""
+
+    def decide(self, wanted: bool, forced: bool) -> bool:
+        """Whether to switch, on rested readings. `wanted` is the verdict of the thresholds."""
 
     def check(self) -> None:
         """Called on every tick, to latch the converter's own faults."""

@@ -81,7 +81,9 @@ class Link:
         return True
 
     def _continue(self) -> None:
-        while (self._line_chars or self._take_next_line()) and self._send(self._line, self._sent_chars, self._line_chars):
+        while (self._line_chars or self._take_next_line()) and self._send(
+            self._line, self._sent_chars, self._line_chars
+        ):
             self._sent_chars = self._line_chars = 0
 
     def _take_next_line(self) -> int:

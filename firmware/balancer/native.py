@@ -13,15 +13,14 @@ its buffers and bound methods out of one tuple.
 TYPE_CHECKING = False
 
 if TYPE_CHECKING:
-    from array import array
     from collections.abc import Callable
-    from typing import TypeVar
+    from typing import Any, TypeVar
 
     _Function = TypeVar("_Function", bound=Callable[..., object])
 
-    ptr8 = bytearray
-    ptr16 = array[int]
-    ptr32 = array[int]
+    ptr8: Any
+    ptr16: Any
+    ptr32: Any
 
     def const(value: int) -> int: ...
 

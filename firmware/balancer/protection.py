@@ -71,7 +71,7 @@ class Protection:
         self._strikes = 0
         self._state = array("i", [0] * 7)
         self._findings = bytearray(readings.cell_count)
-        trusted_mv = array("i", readings.cell_mv)  # the last scan with every wire in place
+        trusted_mv = array("i", [0] * readings.cell_count)  # the last scan with every wire in place
         buffers = (readings.cell_mv, readings.summary, self._state, self._findings, trusted_mv)
         self._hot = buffers + (_find_limits, _find_wires)
 

@@ -92,6 +92,12 @@ def encode(kind: int, seq: int, payload: bytes) -> bytearray:
     return line
 
 
+def _checksum(frame: bytes, length: int) -> int:
+    if hasattr(binascii, "crc_hqx"):  # CPython has the same CRC built in
+        return binascii.crc_hqx(frame[:length], 0xFFFF)  # type: ignore[no-any-return,unused-ignore]
+    return crc16(bytearray(frame), length)
+
+
 def decode(line: bytes) -> "tuple[int, int, int, bytes] | None":
     """Version, kind, sequence number and payload, or None if the line holds no whole frame."""
     start = line.rfind(b"#")
@@ -102,6 +108,6 @@ def decode(line: bytes) -> "tuple[int, int, int, bytes] | None":
     except ValueError:
         return None
     length = len(frame) - CRC_BYTES
-    if length < HEADER_BYTES or crc16(bytearray(frame), length) != frame[length] | frame[length + 1] << 8:
+    if length < HEADER_BYTES or _checksum(frame, length) != frame[length] | frame[length + 1] << 8:
         return None
     return frame[0], frame[1], frame[2] | frame[3] << 8, frame[HEADER_BYTES:length]

@@ -62,7 +62,9 @@ class Settings:
         check(values)
         for key, direction in _TIGHTENS.items():
             if (values[key] - self.flashed[key]) * direction < 0:
-                raise ValueError(f"{key} cannot go past the profile's {self.flashed[key]} without a new flash")
+                raise ValueError(
+                    f"{key} cannot go past the profile's {self.flashed[key]} without a new flash"
+                )
         return values
 
     def save(self, values: "dict[str, int]") -> None:

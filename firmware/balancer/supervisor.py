@@ -60,6 +60,7 @@ class Supervisor:
         self._no_effect_ticks = settings["no_effect_s"] * 1000 // tick_ms
         self._ticks_left = self._pause_ticks
         self._protection.configure(settings)
+        self._converter.configure(settings)
 
     def request(self, mode: int) -> None:
         """After a start, any spread above the stop threshold is reason enough to begin."""
@@ -143,7 +144,7 @@ class Supervisor:
             wide = unbalanced if self._eager else spread_mv >= self._start_spread_mv
             wanted = wide and highest_mv >= self._start_cell_mv
         self._eager = False
-        self.state = BALANCING if wanted or self.mode == FORCE else IDLE
+        self.state = BALANCING if self._converter.decide(wanted, self.mode == FORCE) else IDLE
 
         if not was_balancing or not unbalanced or spread_mv <= self._best_spread_mv - _LEAST_PROGRESS_MV:
             self._best_spread_mv = spread_mv

@@ -37,10 +37,25 @@ class Telemetry:
     def __init__(self, readings: "Readings", flow: bytearray, extras: "array[int]", latch: "Latch") -> None:
         most_bytes = _HEAD_END + 3 * readings.cell_count + 4 * len(extras) + 2 * MAX_FAULTS
         frame = bytearray(most_bytes + 4)
-        frame[0], frame[1], frame[_CELLS], frame[_EXTRAS] = VERSION, TELEMETRY, readings.cell_count, len(extras)
+        frame[0], frame[1], frame[_CELLS], frame[_EXTRAS] = (
+            VERSION,
+            TELEMETRY,
+            readings.cell_count,
+            len(extras),
+        )
         self.line = bytearray(line_chars(most_bytes))
         self._counters = counters = array("H", [0] * 8)
-        self._hot = (frame, counters, readings.summary, readings.cell_mv, flow, extras, latch, self.line, write_line)
+        self._hot = (
+            frame,
+            counters,
+            readings.summary,
+            readings.cell_mv,
+            flow,
+            extras,
+            latch,
+            self.line,
+            write_line,
+        )
 
     def uptime_s(self) -> int:
         return self._counters[_SECONDS_HIGH] << 16 | self._counters[_SECONDS_LOW]

@@ -39,7 +39,9 @@ def test_stop_turns_every_gate_off(rig):
 def test_injection_holds_the_gates_off_unless_on_a_bench_board(rig):
     rig.run_gates()
     rig.inject(rig.cells(cell1=0.1))
-    sample = rig.expect(lambda sample: sample.injected and sample.state == "balancing", "a decision to balance")
+    sample = rig.expect(
+        lambda sample: sample.injected and sample.state == "balancing", "a decision to balance"
+    )
     assert sample.bench == rig.bench
     if rig.bench:
         assert sample.gates_on

@@ -29,9 +29,13 @@ def run_at_steady_width(rig):
     def is_steady(sample):
         widths_ns.append(sample.extras["pulse_ns"] if sample.gates_on else 0)
         at_bus_voltage = 2.02 * sample.extras["bus_mv"] >= 1000 * min(sample.cell_v)
-        return widths_ns[-1] == rig.profile.gates.t1_ns or (at_bus_voltage and widths_ns[-4:] == [widths_ns[-1] or 1] * 4)
+        return widths_ns[-1] == rig.profile.gates.t1_ns or (
+            at_bus_voltage and widths_ns[-4:] == [widths_ns[-1] or 1] * 4
+        )
 
-    return rig.expect(is_steady, "a steady pulse width", rig.profile.gates.soft_start_ms / 1000).extras["pulse_ns"]
+    return rig.expect(is_steady, "a steady pulse width", rig.profile.gates.soft_start_ms / 1000).extras[
+        "pulse_ns"
+    ]
 
 
 def set_up_polarity(rig, reading):
@@ -112,5 +116,8 @@ def test_both_comparators_high_latches(rig):
         rig.circuit.stick_comparators(0, BOTH)
     rig.board.command("start", force=True)
     sample = rig.expect(lambda sample: sample.faults, "a comparator fault")
-    assert (sample.faults[0].name, sample.faults[0].cell) == ("comparators", 2)  # the upper cell is served first
+    assert (sample.faults[0].name, sample.faults[0].cell) == (
+        "comparators",
+        2,
+    )  # the upper cell is served first
     rig.assert_gates_off()

@@ -10,7 +10,7 @@ SETTLING_S = 0.04
 
 
 def skip_unless_reference_design(profile, stored):
-    gates, tank = profile.gates, profile.tank
+    gates, tank, ideal = profile.gates, profile.tank, profile.simulation.ideal_transformer
     own = {
         "period_ns": 1e9 / gates.frequency_hz,
         "t1_ns": gates.t1_ns,
@@ -19,19 +19,21 @@ def skip_unless_reference_design(profile, stored):
         "synchronous": gates.synchronous_rectification,
         "inductance_h": tank.inductance_nh * 1e-9,
         "capacitance_f": tank.capacitance_nf * 1e-9,
-        "magnetizing_h": tank.magnetizing_uh * 1e-6,
+        "magnetizing_h": stored["magnetizing_h"] if ideal else tank.magnetizing_uh * 1e-6,
         "resistance_ohm": tank.resistance_mohm * 1e-3,
         "threshold_a": tank.comparator_threshold_ma * 1e-3,
     }
     differing = [name for name, value in own.items() if value != pytest.approx(stored[name], rel=1e-6)]
     if differing or profile.cells.chemistry != "lead-acid" or gates.peak_current_ma < 3000:
-        pytest.skip(f"the stored waveform is of the reference design; this one differs ({differing or 'limits'})")
+        pytest.skip(
+            f"the stored waveform is of the reference design; this one differs ({differing or 'limits'})"
+        )
 
 
 @pytest.mark.parametrize("case", ["gives", "takes", "opposed"])
 def test_tank_current(rig, case):
     circuit, simulation = rig.circuit, rig.board.port.simulation
-    reference = stored_reference(case)
+    reference = stored_reference(f"ideal_{case}_16000" if rig.profile.simulation.ideal_transformer else case)
     stored = reference.parameters
     skip_unless_reference_design(rig.profile, stored)
     rig.set_cells([stored["lower_v"], stored["upper_v"]] * len(circuit.modules))

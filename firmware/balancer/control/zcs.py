@@ -71,6 +71,9 @@ class PulseLadder:
         gains_q8 = ptr32(self._gains_q8)
         spread_mv = highest_mv - lowest_mv
         level = FULL
-        while level >= 0 and gains_q8[2 * level] * gap_mv + gains_q8[2 * level + 1] * spread_mv > gains_q8[2 * LEVELS]:
+        while (
+            level >= 0
+            and gains_q8[2 * level] * gap_mv + gains_q8[2 * level + 1] * spread_mv > gains_q8[2 * LEVELS]
+        ):
             level -= 1
         return level

@@ -39,13 +39,16 @@ def _estimate_flow(cell_mv: ptr32, flow: ptr8, cell_count: int, pivot_mv: int) -
 class Converter:
     aux_names: "tuple[str, ...]" = ("bus_mv",)
     extra_names: "tuple[str, ...]" = ("bus_mv", "pulse_ns")
+    mode_names: "tuple[str, ...]" = ()
 
     def __init__(self, config: "dict[str, Any]", readings: "Readings", latch: "Latch") -> None:
         gates, tick_ms = config["gates"], config["tick_ms"]
         self.extras = array("i", [0, 0])
         self.flow = bytearray(readings.cell_count)
         self.probes = [(first, PIN_NAMES) for first in gates["module_gpios"]]
-        self.feedback = [(first + PIN_NAMES.index("S58"), first + GATE_COUNT) for first in gates["module_gpios"]]
+        self.feedback = [
+            (first + PIN_NAMES.index("S58"), first + GATE_COUNT) for first in gates["module_gpios"]
+        ]
         self.running = self.settled = False
 
         self._readings = readings
@@ -72,6 +75,12 @@ class Converter:
         self._checking = (fault_input.value, trip_counts, readings.aux, self.extras)
         buffers = (readings.cell_mv, readings.summary, readings.aux, self.flow)
         self._running = buffers + (self._ladder.widest_level, self._feed.renew, _estimate_flow)
+
+    def configure(self, settings: "dict[str, int]") -> None:
+        """No live setting concerns this converter."""
+
+    def decide(self, wanted: bool, forced: bool) -> bool:
+        return wanted or forced
 
     @micropython.native
     def check(self) -> None:

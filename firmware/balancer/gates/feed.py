@@ -14,6 +14,10 @@ from uctypes import addressof
 from balancer.gates.timing import lease_tables
 from balancer.native import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _DMA_BASE = const(0x50000000)
 _CHANNEL_STRIDE = const(0x40)
 _AL3_READ_ADDR_TRIG = const(0x3C)
@@ -37,7 +41,8 @@ class Feed:
         self._top = self._tops[0]
         self._lanes = []
         for index, machine in enumerate(machines):
-            data, control = rp2.DMA(), rp2.DMA()
+            data: Any = rp2.DMA()  # the stubs lack its registers
+            control: Any = rp2.DMA()
             paced = data.pack_ctrl(
                 inc_write=False, high_pri=True, treq_sel=_DREQ_PIO0_TX0 + index, chain_to=control.channel
             )

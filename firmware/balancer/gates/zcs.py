@@ -1,4 +1,4 @@
-# mypy: disable-error-code="name-defined"
+# mypy: disable-error-code="name-defined, call-overload, arg-type"
 # ruff: noqa: F821
 """The PIO program of one ZCS module. zcs_table.py has the timing diagram and the word layout."""
 

@@ -35,7 +35,7 @@ class Sensors:
     def __init__(self, config: "dict[str, Any]", readings: "Readings", store: "Store") -> None:
         own = config["sensors"]
         sda, scl = Pin(own["sda_gpio"]), Pin(own["scl_gpio"])
-        i2c = I2C(own["sda_gpio"] >> 1 & 1, sda=sda, scl=scl, freq=400_000, timeout=2000)
+        i2c = I2C(own["sda_gpio"] >> 1 & 1, sda=sda, scl=scl, freq=400_000, timeout=2000)  # type: ignore[call-overload]
         taps, aux = ADS1115(i2c, own["cell_address"], sleep_ms), ADS1115(i2c, own["aux_address"], sleep_ms)
         dividers = own["tap_dividers"] + [own["bus_divider"]]
         self.calibration = Calibration([round(ratio * 1000) * (CODE_NV // 1000) for ratio in dividers], store)
@@ -46,7 +46,7 @@ class Sensors:
         to_kelvin = Thermistor(own["thermistor_beta_k"], _SUPPLY_CODE).temperature_dk
         self._hot = (
             (taps.convert, aux.convert, to_kelvin, self.calibration.apply),
-            (self._state, self.codes, self._aux_codes, array("i", self.codes)),
+            (self._state, self.codes, self._aux_codes, array("i", [0] * len(dividers))),
             (readings.cell_mv, readings.aux, readings.summary),
         )
 

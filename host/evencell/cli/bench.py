@@ -7,7 +7,17 @@ from typing import Annotated
 
 import typer
 
-from evencell.cli.options import AsJson, Bench, BoardName, Firmware, Image, Overrides, PortName, connect, report
+from evencell.cli.options import (
+    AsJson,
+    Bench,
+    BoardName,
+    Firmware,
+    Image,
+    Overrides,
+    PortName,
+    connect,
+    report,
+)
 from evencell.errors import InputError
 
 commands = typer.Typer()
@@ -20,7 +30,8 @@ def hil(
     bench: Bench = False,
     flash: Annotated[bool, typer.Option("--flash", help="Flash the board first.")] = False,
     select: Annotated[
-        str | None, typer.Option("-k", "--select", metavar="EXPR", help="Run only matching cases, as in pytest.")
+        str | None,
+        typer.Option("-k", "--select", metavar="EXPR", help="Run only matching cases, as in pytest."),
     ] = None,
     overrides: Overrides = None,
     firmware: Firmware = None,
@@ -44,10 +55,13 @@ def hil(
 def capture(
     port: PortName = None,
     out: Annotated[
-        list[Path] | None, typer.Option("--out", "-o", metavar="FILE", help="Write .vcd, .csv or .png. Repeatable.")
+        list[Path] | None,
+        typer.Option("--out", "-o", metavar="FILE", help="Write .vcd, .csv or .png. Repeatable."),
     ] = None,
     module: Annotated[int, typer.Option(metavar="N", help="Which group of pins.")] = 1,
-    resolution_ns: Annotated[int, typer.Option(metavar="NS", help="A multiple of 8; coarser covers longer.")] = 16,
+    resolution_ns: Annotated[
+        int, typer.Option(metavar="NS", help="A multiple of 8; coarser covers longer.")
+    ] = 16,
     window_us: Annotated[
         str | None, typer.Option(metavar="FROM,TO", help="Draw only this stretch; files get all of it.")
     ] = None,

@@ -50,8 +50,12 @@ def status(port: PortName = None, image: Image = None, as_json: AsJson = False) 
     else:
         rows.append(["Cells", "no reading"])
     rows += [["FAULT", f"{fault.name}: {fault.message}"] for fault in sample.faults]
-    rows += [["History", f"{e['message']} ({e['times']}x, last {e['uptime_s']} s after a boot)"] for e in history]
-    document = asdict(about) | sample_record(about, sample) | {"build": board.details["build"], "history": history}
+    rows += [
+        ["History", f"{e['message']} ({e['times']}x, last {e['uptime_s']} s after a boot)"] for e in history
+    ]
+    document = (
+        asdict(about) | sample_record(about, sample) | {"build": board.details["build"], "history": history}
+    )
     report(as_json, document, *table(rows))
     raise typer.Exit(1 if sample.faults else 0)
 
@@ -59,7 +63,9 @@ def status(port: PortName = None, image: Image = None, as_json: AsJson = False) 
 @commands.command()
 def start(
     port: PortName = None,
-    force: Annotated[bool, typer.Option("--force", help="Switch whatever the spread; protections stay on.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Switch whatever the spread; protections stay on.")
+    ] = False,
     image: Image = None,
     as_json: AsJson = False,
 ) -> None:
@@ -132,9 +138,15 @@ def calibrate(
             if bus and "bus_mv" not in board.details["aux"]:
                 raise InputError("This board measures no bus; leave out --bus.")
             cell_v = parse_volts(cells, "--cells", board.description.cell_count)
-            record = fitting.calibrate(board, cell_v, parse_volts(bus, "--bus", 1) if bus else [], second_point)
+            record = fitting.calibrate(
+                board, cell_v, parse_volts(bus, "--bus", 1) if bus else [], second_point
+            )
         else:
-            record = fitting.reset_calibration(board) if reset else board.command("calibration")["calibration"]
+            record = (
+                fitting.reset_calibration(board) if reset else board.command("calibration")["calibration"]
+            )
     gains, offsets = [ppm / 1e6 for ppm in record["gain_ppm"]], record["offset_mv"]
-    rows = [[str(n), f"{g:.6f}", f"{mv:+d} mV"] for n, (g, mv) in enumerate(zip(gains, offsets, strict=True), 1)]
+    rows = [
+        [str(n), f"{g:.6f}", f"{mv:+d} mV"] for n, (g, mv) in enumerate(zip(gains, offsets, strict=True), 1)
+    ]
     report(as_json, {"gain": gains, "offset_mv": offsets}, *table([["CHANNEL", "GAIN", "OFFSET"], *rows]))

@@ -70,7 +70,11 @@ def build(
         raise InputError(f"Cannot write to {out} ({error.strerror}); choose another folder.") from error
     size = sum(map(len, image.files.values()))
     document = {"build": image.id, "out": str(out), "files": list(image.files), "bytes": size, "bench": bench}
-    report(as_json, document, f"Wrote {len(image.files)} files ({size / 1024:.0f} KiB) to {out}: build {image.id}.")
+    report(
+        as_json,
+        document,
+        f"Wrote {len(image.files)} files ({size / 1024:.0f} KiB) to {out}: build {image.id}.",
+    )
 
 
 @commands.command()

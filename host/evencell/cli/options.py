@@ -14,7 +14,9 @@ from evencell.errors import InputError
 if TYPE_CHECKING:
     from evencell.device.board import Board
 
-BoardName = Annotated[str, typer.Option("--board", "-b", metavar="B", help="A shipped profile's name, or a path.")]
+BoardName = Annotated[
+    str, typer.Option("--board", "-b", metavar="B", help="A shipped profile's name, or a path.")
+]
 PortName = Annotated[
     str | None,
     typer.Option(
@@ -33,7 +35,8 @@ Firmware = Annotated[
     Path | None, typer.Option("--firmware", metavar="DIR", help="Use this copy of the firmware's source.")
 ]
 Image = Annotated[
-    Path | None, typer.Option("--micropython-uf2", metavar="FILE", help="The image that an emulator port boots.")
+    Path | None,
+    typer.Option("--micropython-uf2", metavar="FILE", help="The image that an emulator port boots."),
 ]
 
 
@@ -45,7 +48,9 @@ def report(as_json: bool, document: Any, *lines: str) -> None:
 
 def table(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+    return [
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
+    ]
 
 
 def parse_volts(text: str, option: str, count: int) -> list[float]:
@@ -54,7 +59,9 @@ def parse_volts(text: str, option: str, count: int) -> list[float]:
     except ValueError:
         values = []
     if len(values) != count or not all(0 <= value <= 60 for value in values):
-        raise InputError(f"{option} needs {count} voltage(s) from 0 to 60 V, with commas between and a decimal point.")
+        raise InputError(
+            f"{option} needs {count} voltage(s) from 0 to 60 V, with commas between and a decimal point."
+        )
     return values
 
 

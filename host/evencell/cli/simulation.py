@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from evencell.cli.options import AsJson, Bench, BoardName, Firmware, Overrides, check_positive, parse_volts, report
+from evencell.cli.options import (
+    AsJson,
+    Bench,
+    BoardName,
+    Firmware,
+    Overrides,
+    check_positive,
+    parse_volts,
+    report,
+)
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +38,9 @@ def _report_run(run: "Run", as_json: bool) -> None:
     def cells(values: list[float]) -> str:
         return f"{' '.join(f'{volts:.3f}' for volts in values)} V, spread {(max(values) - min(values)) * 1000:.0f} mV"
 
-    ending = {"idle": "Balanced" if run.balanced else "Idle", "fault": "Fault"}.get(run.state, "Still balancing")
+    ending = {"idle": "Balanced" if run.balanced else "Idle", "fault": "Fault"}.get(
+        run.state, "Still balancing"
+    )
     report(
         as_json,
         asdict(run),
@@ -78,8 +89,12 @@ def demo(
 @commands.command()
 def simulate(
     board: BoardName,
-    cells: Annotated[str | None, typer.Option(metavar="V,V,...", help="Start voltages, from the negative end.")] = None,
-    hold: Annotated[bool, typer.Option("--hold", help="Fix the cell voltages and report the steady state.")] = False,
+    cells: Annotated[
+        str | None, typer.Option(metavar="V,V,...", help="Start voltages, from the negative end.")
+    ] = None,
+    hold: Annotated[
+        bool, typer.Option("--hold", help="Fix the cell voltages and report the steady state.")
+    ] = False,
     duration: Duration = 3600,
     overrides: Overrides = None,
     firmware: Firmware = None,
@@ -114,12 +129,15 @@ def simulate(
 @commands.command()
 def virtual(
     board: BoardName,
-    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")] = "127.0.0.1:0",
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")
+    ] = "127.0.0.1:0",
     speed: Annotated[float, typer.Option(metavar="X", help="Times real time.")] = 1.0,
     blank: Annotated[bool, typer.Option("--blank", help="Start with MicroPython alone.")] = False,
     bench: Bench = False,
     allow_remote: Annotated[
-        bool, typer.Option("--allow-remote", help="Listen beyond loopback. Whoever connects can run code as you.")
+        bool,
+        typer.Option("--allow-remote", help="Listen beyond loopback. Whoever connects can run code as you."),
     ] = False,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -140,7 +158,12 @@ def virtual(
         try:
             url = f"socket://{host or '127.0.0.1'}:{listener.getsockname()[1]}"
             hint = f"Try `evencell monitor --port {url}` or `mpremote connect {url}`. Ctrl-C ends it."
-            report(as_json, {"board": recipe.profile.name, "url": url}, f"Serving {recipe.profile.name} at {url}", hint)
+            report(
+                as_json,
+                {"board": recipe.profile.name, "url": url},
+                f"Serving {recipe.profile.name} at {url}",
+                hint,
+            )
             serve(simulation, listener, speed)
         except KeyboardInterrupt:
             pass

@@ -9,6 +9,7 @@ from evencell.device.link import Link, decode_sample
 from evencell.device.ports import Port
 from evencell.device.telemetry import Description, Sample
 from evencell.errors import BoardError
+from evencell.waveforms.gates import only
 from evencell.waveforms.logic import LogicTrace
 
 SILENCE_S = 2.0  # twenty of the slowest ticks
@@ -94,10 +95,15 @@ class Board:
             reply = self.command("trace", start=start)
             if reply.get("waiting"):
                 if self.port.now_s() > deadline_s:
-                    raise BoardError("The capture never began, as the gates do not stay on; see `evencell status`.")
+                    raise BoardError(
+                        "The capture never began, as the gates do not stay on; see `evencell status`."
+                    )
                 self.sample()
                 continue
             indices, levels = reply["changes"][::2], reply["changes"][1::2]
             changes += [(index * resolution_ns, level) for index, level in zip(indices, levels, strict=True)]
             start = reply["next"]
-        return LogicTrace(tuple(setup["channels"]), tuple(changes), total * resolution_ns, resolution_ns)
+        names = tuple(setup["channels"])  # the analyser takes eight pins, even where fewer have names
+        return LogicTrace(
+            names, tuple(only(changes, (1 << len(names)) - 1)), total * resolution_ns, resolution_ns
+        )

@@ -23,7 +23,9 @@ def calibrate(board: Board, cell_v: list[float], aux_v: list[float], second_poin
     record = stored["calibration"]
     true_v = [*(itertools.accumulate(cell_v) if stored["cumulative"] else cell_v), *aux_v]
     if second_point and len(record["point"] or []) < len(true_v):
-        raise InputError("The board has no first point for these channels; calibrate without --second-point first.")
+        raise InputError(
+            "The board has no first point for these channels; calibrate without --second-point first."
+        )
 
     gains, offsets, point = list(record["gain_ppm"]), list(record["offset_mv"]), []
     for channel, (code, volts) in enumerate(zip(_mean_codes(board), true_v, strict=False)):
@@ -31,7 +33,9 @@ def calibrate(board: Board, cell_v: list[float], aux_v: list[float], second_poin
         base_read_mv, base_true_mv = record["point"][channel] if second_point else (0, offsets[channel])
         if abs(read_mv - base_read_mv) <= _LEAST_SEPARATION * max(read_mv, 100):
             cure = "change the voltages by a tenth or more" if second_point else "check its wire"
-            raise InputError(f"Channel {channel + 1} reads {read_mv / 1000:.3f} V, which fixes no gain; {cure}.")
+            raise InputError(
+                f"Channel {channel + 1} reads {read_mv / 1000:.3f} V, which fixes no gain; {cure}."
+            )
         gain = (true_mv - base_true_mv) / (read_mv - base_read_mv)
         gains[channel], offsets[channel] = round(gain * UNITY_PPM), round(true_mv - gain * read_mv)
         if abs(gains[channel] - UNITY_PPM) > MAX_GAIN_ERROR_PPM or abs(offsets[channel]) > MAX_OFFSET_MV:
@@ -43,7 +47,9 @@ def calibrate(board: Board, cell_v: list[float], aux_v: list[float], second_poin
     return _save(board, gains, offsets, point)
 
 
-def _save(board: Board, gains: list[int], offsets: list[int], point: list[list[int]] | None) -> dict[str, Any]:
+def _save(
+    board: Board, gains: list[int], offsets: list[int], point: list[list[int]] | None
+) -> dict[str, Any]:
     return dict(board.command("calibration", gain_ppm=gains, offset_mv=offsets, point=point)["calibration"])
 
 

@@ -23,5 +23,7 @@ _FAULTS = {
 
 
 def describe_fault(code: int, cell: int) -> Fault:
-    name, message = _FAULTS.get(code, (f"fault_{code}", "{where} has a fault that this evencell does not know"))
+    name, message = _FAULTS.get(
+        code, (f"fault_{code}", "{where} has a fault that this evencell does not know")
+    )
     return Fault(name, cell or None, message.format(where=f"cell {cell}" if cell else "the board"))

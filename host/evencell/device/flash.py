@@ -105,7 +105,9 @@ def _make_way(transport: Transport, wanted: dict[str, bytes], present: dict[str,
     return moved_to
 
 
-def _upload(transport: Transport, files: dict[str, bytes], wanted: dict[str, bytes], progress: Progress) -> None:
+def _upload(
+    transport: Transport, files: dict[str, bytes], wanted: dict[str, bytes], progress: Progress
+) -> None:
     total, sent = sum(map(len, files.values())), 0
     staged_main = MAIN_FILE + ".new"
     targets = {staged_main if name == MAIN_FILE else name: name for name in files}

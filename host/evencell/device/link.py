@@ -91,7 +91,9 @@ class Link:
         try:
             reply = dict(json.loads(payload))
         except (ValueError, TypeError, RecursionError) as error:
-            raise BoardError(f"{self.port.name} sent a reply that is no JSON object; flash it again.") from error
+            raise BoardError(
+                f"{self.port.name} sent a reply that is no JSON object; flash it again."
+            ) from error
         if "error" in reply:
             raise Refused(str(reply["error"]))
         return reply

@@ -57,7 +57,9 @@ class SerialPort(Port):
     def __init__(self, name: str) -> None:
         self.name = name
         try:
-            self._serial = serial.serial_for_url(name, 115200, timeout=self._POLL_S, write_timeout=10, exclusive=True)
+            self._serial = serial.serial_for_url(
+                name, 115200, timeout=self._POLL_S, write_timeout=10, exclusive=True
+            )
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{name!r} is not a port ({error}); `evencell ports` lists them.") from error
         except OSError as error:
@@ -189,5 +191,7 @@ def open_port(
     profile = load_profile(board, overrides)
     recipe = replace(like, profile=profile) if like else Recipe(profile)
     recipe = replace(recipe, bench=recipe.bench or "bench" in suffixes)
-    simulation = launch(kind, recipe, blank=blank or "blank" in suffixes, bare="bare" in suffixes, image=image)
+    simulation = launch(
+        kind, recipe, blank=blank or "blank" in suffixes, bare="bare" in suffixes, image=image
+    )
     return SimulatedPort(name, simulation)

@@ -85,4 +85,6 @@ def raw_repl(port: Port) -> Iterator[Transport]:
             f"MicroPython on {port.name} does not respond ({error}); reset the board and try again."
         ) from error
     except OSError as error:
-        raise BoardError(f"The board's filesystem refused ({error}); make room on it and try again.") from error
+        raise BoardError(
+            f"The board's filesystem refused ({error}); make room on it and try again."
+        ) from error

@@ -27,4 +27,8 @@ class HilPlugin:
         if report.when == "call" or not report.passed:
             reason = report.longrepr[2] if isinstance(report.longrepr, tuple) else report.longreprtext
             if self.cases.get(report.nodeid, {}).get("outcome") != "failed":
-                self.cases[report.nodeid] = {"name": report.nodeid, "outcome": report.outcome, "message": reason}
+                self.cases[report.nodeid] = {
+                    "name": report.nodeid,
+                    "outcome": report.outcome,
+                    "message": reason,
+                }

@@ -20,8 +20,12 @@ class Rig:
         self.bench = board.description.bench
         self.settings = board.description.settings
         simulation = board.port.simulation
-        self._circuit = simulation.circuit if simulation and isinstance(simulation.circuit, PoweredCircuit) else None
-        self.nominal_v = round((3 * self.settings["start_cell_mv"] + self.settings["overvoltage_mv"]) / 4000, 2)
+        self._circuit = (
+            simulation.circuit if simulation and isinstance(simulation.circuit, PoweredCircuit) else None
+        )
+        self.nominal_v = round(
+            (3 * self.settings["start_cell_mv"] + self.settings["overvoltage_mv"]) / 4000, 2
+        )
 
     @property
     def circuit(self) -> PoweredCircuit:
@@ -54,7 +58,12 @@ class Rig:
     ) -> None:
         aux = self.profile.nominal_aux(list(cell_v)) if aux is None else aux
         self.board.inject(
-            cell_v, aux, temperature_c=temperature_c, comparators=comparators, fault_input=fault_input, jump=jump
+            cell_v,
+            aux,
+            temperature_c=temperature_c,
+            comparators=comparators,
+            fault_input=fault_input,
+            jump=jump,
         )
 
     def set_cells(self, cell_v: Sequence[float]) -> None:
@@ -83,7 +92,9 @@ class Rig:
         sample = self.board.wait_for(condition, timeout_s + self.settings["pause_ms"] / 1000)
         if not condition(sample):
             faults = "".join(f"; {fault.message}" for fault in sample.faults)
-            pytest.fail(f"Expected {what}, but the state is {sample.state} with cells at {sample.cell_v}{faults}.")
+            pytest.fail(
+                f"Expected {what}, but the state is {sample.state} with cells at {sample.cell_v}{faults}."
+            )
         return sample
 
     def expect_fault(self, name: str, cell: int | None) -> Sample:
@@ -99,7 +110,8 @@ class Rig:
 
     def assert_gates_off(self) -> None:
         """By the pins themselves, through the on-board logic analyser."""
-        for probe, names in enumerate(self.board.details["probes"], start=1):
-            gates = sum(1 << bit for bit, name in enumerate(names) if name.startswith("S"))
+        gate_mask = sum(1 << gpio for gpio, _ in self.profile.gate_gpios())
+        for probe, (first_gpio, _) in enumerate(self.board.details["probes"], start=1):
+            gates = gate_mask >> first_gpio
             trace = self.board.capture(probe, clocks_per_sample=2)
             assert not any(levels & gates for _, levels in trace.changes), f"a gate of module {probe} is on"

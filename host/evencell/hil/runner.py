@@ -30,7 +30,9 @@ def prepare_board(
                 " give the same --board and --set as when it was flashed, or add --flash."
             )
         if recipe.bench and not board.description.bench:
-            raise InputError(f"{port.name} is not marked as a bench board; if it has no power stage, add --flash.")
+            raise InputError(
+                f"{port.name} is not marked as a bench board; if it has no power stage, add --flash."
+            )
         try:
             yield board
         finally:
@@ -52,5 +54,13 @@ def run_suite(board: Board, profile: Profile, select: str | None, log: TextIO) -
     if status not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
         raise BoardError("The suite did not run to its end; the board is stopped.")
     cases = list(plugin.cases.values())
-    counts = {name: sum(case["outcome"] == name for case in cases) for name in ("passed", "failed", "skipped")}
-    return {"board": profile.name, "port": board.port.name, "bench": board.description.bench, **counts, "cases": cases}
+    counts = {
+        name: sum(case["outcome"] == name for case in cases) for name in ("passed", "failed", "skipped")
+    }
+    return {
+        "board": profile.name,
+        "port": board.port.name,
+        "bench": board.description.bench,
+        **counts,
+        "cases": cases,
+    }

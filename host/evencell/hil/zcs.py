@@ -56,7 +56,9 @@ def whole_dwells(cycles: Sequence[Cycle]) -> list[int]:
 
 def readings_in(cycle: Cycle, changes: Sequence[Change], detect_ns: int) -> set[int]:
     """What the comparators showed around the instant at which they are read."""
-    from_ns, to_ns = (cycle.start_ns + detect_ns + offset_ns for offset_ns in (-_READ_WITHIN_NS, _READ_WITHIN_NS))
+    from_ns, to_ns = (
+        cycle.start_ns + detect_ns + offset_ns for offset_ns in (-_READ_WITHIN_NS, _READ_WITHIN_NS)
+    )
     before = [levels for time_ns, levels in changes if time_ns <= from_ns][-1:]
     during = [levels for time_ns, levels in changes if from_ns < time_ns <= to_ns]
     return {levels >> len(NAMES) & 3 for levels in before + during}
@@ -71,8 +73,14 @@ def expected_changes(cycle: Cycle, reading: int, gates: Gates, width_ns: int) ->
     chopped = width_ns < gates.t1_ns
     reference = stored_reference("chopped" if chopped else "takes" if reading == TAKES else "gives")
     stored = reference.parameters
-    repeated = [(at + lap * int(stored["repeat_ns"]), levels) for lap in range(3) for at, levels in reference.gate_changes]
-    model = next(c for c in split_cycles(repeated) if (c.upper, c.last_of_dwell) == (cycle.upper, cycle.last_of_dwell))
+    repeated = [
+        (at + lap * int(stored["repeat_ns"]), levels)
+        for lap in range(3)
+        for at, levels in reference.gate_changes
+    ]
+    model = next(
+        c for c in split_cycles(repeated) if (c.upper, c.last_of_dwell) == (cycle.upper, cycle.last_of_dwell)
+    )
     stored_ns = _instants_ns(stored["period_ns"], stored["t1_ns"], stored["dead_time_ns"])
     wanted_ns = _instants_ns(1e9 / gates.frequency_hz, width_ns, gates.dead_time_ns)
     expected: list[tuple[float, int]] = []
@@ -99,7 +107,9 @@ def first_difference(cycle: Cycle, expected: Sequence[tuple[float, int]], tolera
     return None
 
 
-def sequence_differences(changes: Sequence[Change], gates: Gates, width_ns: int, tolerance_ns: float) -> list[str]:
+def sequence_differences(
+    changes: Sequence[Change], gates: Gates, width_ns: int, tolerance_ns: float
+) -> list[str]:
     """One line for each cycle that does not follow the reference for its own comparator reading."""
     cycles = split_cycles(changes)
     differences = [] if cycles else ["the trace holds no whole cycle"]

@@ -23,7 +23,9 @@ RP2040_ARCH = "armv6m"
 # In the order of their numbers in sys.implementation._mpy.
 ARCHS = (None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
 
-_PLAIN_IMPORT = re.compile(r"(?m)^from (?P<module>balancer[\w.]+) import (?P<names>\([\w,\s]+\)|\w+(, \w+)*)$")
+_PLAIN_IMPORT = re.compile(
+    r"(?m)^from (?P<module>balancer[\w.]+) import (?P<names>\([\w,\s]+\)|\w+(, \w+)*)$"
+)
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,10 @@ def build(recipe: Recipe, arch: str | None = RP2040_ARCH) -> Build:
     source_digest = hashlib.sha256(json.dumps([main_source, sources], sort_keys=True).encode()).hexdigest()
     build_id = f"{profile.digest()}-{source_digest[:12]}"
 
-    files = {name[:-3] + ".mpy": compile_module(name, _inline_constants(text, sources), arch) for name, text in sorted(sources.items())}
+    files = {
+        name[:-3] + ".mpy": compile_module(name, _inline_constants(text, sources), arch)
+        for name, text in sorted(sources.items())
+    }
     config |= {"bench": recipe.bench, "build": build_id, "files": sorted(files)}
     files[CONFIG_FILE] = json.dumps(config, sort_keys=True).encode()
     files[MAIN_FILE] = main_source.encode()

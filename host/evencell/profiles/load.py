@@ -68,7 +68,9 @@ def parse_settings(assignments: Sequence[str]) -> dict[str, int]:
         key, value = _split_assignment(assignment)
         key = key.removeprefix("settings.")
         if key not in RANGES:
-            raise InputError(f"{key!r} cannot change on a running board (others need `flash --set`); {suggest(key, RANGES)}")
+            raise InputError(
+                f"{key!r} cannot change on a running board (others need `flash --set`); {suggest(key, RANGES)}"
+            )
         if not isinstance(value, int):
             raise InputError(f"{key} is {value!r}, but should be a whole number.")
         values[key] = int(value)
@@ -111,7 +113,9 @@ def _model_for(raw: dict[str, Any], board: str) -> type[Profile]:
     if "converter" not in raw:
         raise InputError(f"{board} does not name its converter; add converter = one of {', '.join(choices)}.")
     if raw["converter"] not in choices:
-        raise InputError(f"{board}: {raw['converter']!r} is no converter; {suggest(str(raw['converter']), choices)}")
+        raise InputError(
+            f"{board}: {raw['converter']!r} is no converter; {suggest(str(raw['converter']), choices)}"
+        )
     module = importlib.import_module(f"{converters.__name__}.{names[choices.index(raw['converter'])]}")
     model: type[Profile] = module.Profile
     return model

@@ -1,8 +1,9 @@
 """Everything outside the microcontroller. It sees only pins and buses."""
 
 import importlib
+import math
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from evencell.profiles.common import Profile
 from evencell.sim.cells import Cell
@@ -15,6 +16,15 @@ class I2cChip(Protocol):
     def write(self, time_s: float, data: bytes) -> None: ...
 
     def read(self, time_s: float, count: int) -> bytes: ...
+
+
+@runtime_checkable
+class TwinnedChip(Protocol):
+    """A chip whose model also runs inside the virtual board's interpreter, from a module of sim/chips."""
+
+    drift_codes: float
+
+    def export(self, time_s: float) -> bytes: ...
 
 
 class Stage(Protocol):
@@ -71,7 +81,7 @@ class Module:
     comparator_count: int = 0
     gates: int = 0
     reading: int = 0
-    read_at_s: float = -1.0
+    read_at_s: float = -math.inf
 
 
 @dataclass
@@ -133,6 +143,9 @@ class PoweredCircuit(Circuit):
             cell.held = held
         self.disturbances += 1
 
+    def hold_operating_point(self) -> None:
+        """Fix the converter's own capacitors, such as a bus, at the voltage that they have now."""
+
     def drive(self, time_s: float, levels: int) -> None:
         super().drive(time_s, levels)
         self._sample_scope(time_s)
@@ -162,9 +175,12 @@ class PoweredCircuit(Circuit):
 
     def average(self, first_gpio: int, time_s: float, pattern: GatePattern | None) -> None:
         for index, module in enumerate(self.modules):
-            if module.first_gpio == first_gpio and not self._drivers_dead and pattern:
+            if module.first_gpio != first_gpio:
+                continue
+            module.read_at_s = math.inf if pattern else -math.inf  # nothing reads comparators meanwhile
+            if pattern and not self._drivers_dead:
                 self.stage.average(index, time_s, pattern)
-            elif module.first_gpio == first_gpio:
+            else:
                 self.stage.set_gates(index, time_s, 0 if self._drivers_dead else module.gates)
 
     def _sample_scope(self, time_s: float) -> None:

@@ -11,7 +11,9 @@ BLOCK_COUNT = 352
 
 def make_filesystem(files: dict[str, bytes]) -> bytes:
     # On-disk version 2.0 is the one that every MicroPython mounts.
-    filesystem = LittleFS(block_size=BLOCK_BYTES, block_count=BLOCK_COUNT, prog_size=256, disk_version=0x20000)
+    filesystem = LittleFS(
+        block_size=BLOCK_BYTES, block_count=BLOCK_COUNT, prog_size=256, disk_version=0x20000
+    )
     for name, data in files.items():
         if (folder := str(PurePosixPath(name).parent)) != ".":
             filesystem.makedirs(folder, exist_ok=True)

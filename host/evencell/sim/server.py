@@ -1,5 +1,6 @@
 """Serves a simulated board's serial port on a TCP socket, to one program at a time."""
 
+import contextlib
 import ipaddress
 import select
 import socket
@@ -50,10 +51,8 @@ def serve(board: SimulatedBoard, listener: socket.socket, speed: float) -> None:
         board.host_reads = len(board.output) < _MOST_BUFFERED_BYTES
         if due_s > board.time_s or board.input:
             board.run(min(max(due_s - board.time_s, 0.001), _LONGEST_STEP_S))
-        try:
+        with contextlib.suppress(OSError):  # full, or closed, which the next receive finds out
             del board.output[: client.send(board.output) if client else len(board.output)]
-        except OSError:
-            pass  # full, or closed, which the next receive finds out
 
 
 def _receive(client: socket.socket, board: SimulatedBoard) -> bool:

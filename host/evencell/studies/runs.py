@@ -55,14 +55,21 @@ def circuit_of(port: Port) -> PoweredCircuit:
 
 def _refuse_shoot_through(circuit: PoweredCircuit) -> None:
     if circuit.stage.shoot_through:
-        raise BoardError("Both switches of a half-bridge were on together; do not put this firmware on a board.")
+        raise BoardError(
+            "Both switches of a half-bridge were on together; do not put this firmware on a board."
+        )
 
 
 def balance(
-    board: Board, profile: Profile, duration_s: float, show: Callable[[Description, Sample], None] | None = None
+    board: Board,
+    profile: Profile,
+    duration_s: float,
+    show: Callable[[Description, Sample], None] | None = None,
 ) -> Run:
     circuit = circuit_of(board.port)
     idle_since_s = math.inf
+    assert board.port.simulation
+    board.port.simulation.read_ahead_s = 1.0
     while True:
         sample = board.sample()
         if show:
@@ -112,12 +119,19 @@ def steady_state(port: Port, profile: Profile) -> SteadyState:
         if sample.faults:
             raise BoardError(f"The firmware does not run at these voltages: {sample.faults[0].message}.")
         tolerance_a = 0.002 + 0.01 * max(map(abs, now_a))
-        if sample.gates_on and last_a and all(abs(a - b) < tolerance_a for a, b in zip(now_a, last_a, strict=True)):
+        if (
+            sample.gates_on
+            and last_a
+            and all(abs(a - b) < tolerance_a for a, b in zip(now_a, last_a, strict=True))
+        ):
             break
         last_a = now_a if sample.gates_on and sample.time_s > 2 else []
     else:
-        raise BoardError(f"The currents had not settled after {_MOST_WINDOWS * _WINDOW_S:.0f} s of board time.")
+        raise BoardError(
+            f"The currents had not settled after {_MOST_WINDOWS * _WINDOW_S:.0f} s of board time."
+        )
 
+    circuit.hold_operating_point()
     circuit.edges = []
     mean_currents_a(port, _SETTLING_S)
     currents_a = mean_currents_a(port, math.ceil(_MEASURING_S / profile.repeat_s()) * profile.repeat_s())

@@ -20,7 +20,7 @@ class Reference:
     time_s: NDArray[np.float64]  # a uniform grid from 0, ending one sample before the repeat does
     current_a: NDArray[np.float64]
     gate_changes: tuple[tuple[int, int], ...]  # (time_ns, mask), the first at 0
-    cell_current_a: tuple[float, float]  # mean (lower, upper); positive discharges
+    cell_current_a: tuple[float, ...]  # mean, from the negative end; positive discharges
     peak_current_a: float
 
     @property
@@ -71,10 +71,10 @@ def _parse(lines: list[str]) -> Reference:
     time_ns, current_a = np.array(rows, dtype=float).T
     parameters = {name: float(value) for name, value in _pairs(header["parameters"])}
     changes = tuple((int(at_ns), int(mask)) for at_ns, mask in _pairs(header["gate_changes"]))
-    lower_a, upper_a = map(float, header["cell_current_a"].split())
+    cells_a = tuple(map(float, header["cell_current_a"].split()))
     peak_a = float(header["peak_current_a"])
 
-    if not np.isfinite([*time_ns, *current_a, *parameters.values(), lower_a, upper_a, peak_a]).all():
+    if not np.isfinite([*time_ns, *current_a, *parameters.values(), *cells_a, peak_a]).all():
         raise ValueError("a value is not finite")
     if time_ns[1] <= 0 or not np.array_equal(time_ns, time_ns[1] * np.arange(len(rows))):
         raise ValueError("its times are not a uniform grid from 0")
@@ -83,9 +83,7 @@ def _parse(lines: list[str]) -> Reference:
     edges_ns = [*(at_ns for at_ns, _ in changes), parameters["repeat_ns"]]
     if edges_ns[0] != 0 or (np.diff(edges_ns) <= 0).any():
         raise ValueError("its gate changes do not run in order from 0")
-    return Reference(
-        header["origin"], parameters, time_ns / 1e9, current_a, changes, (lower_a, upper_a), peak_a
-    )
+    return Reference(header["origin"], parameters, time_ns / 1e9, current_a, changes, cells_a, peak_a)
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:

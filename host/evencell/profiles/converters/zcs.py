@@ -51,6 +51,7 @@ class Tank(Section):
 
 
 class Simulation(common.Simulation):
+    ideal_transformer: bool = False
     held_bus_v: float | None = Field(default=None, ge=0, le=60)
 
 
@@ -82,7 +83,9 @@ class Profile(common.Profile):
     def check_converter(self) -> None:
         modules = len(self.gates.module_gpios)
         if self.cells.count != 2 * modules:
-            raise ValueError(f"gates.module_gpios lists {modules} module(s), so cells.count must be {2 * modules}")
+            raise ValueError(
+                f"gates.module_gpios lists {modules} module(s), so cells.count must be {2 * modules}"
+            )
         if self.tank.resistance_mohm / 1000 > self.tank.impedance_ohm / 2:
             raise ValueError("the tank's Q is below 2, so it hardly resonates; lower tank.resistance_mohm")
         self._check_timing()

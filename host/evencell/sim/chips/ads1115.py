@@ -1,7 +1,14 @@
-"""TI ADS1115 at register level (datasheet SBAS444). The comparator and the ALERT pin are left out."""
+"""TI ADS1115 at register level (datasheet SBAS444). The comparator and the ALERT pin are left out.
 
-import random
-from collections.abc import Callable
+This also runs on MicroPython: the virtual board keeps a twin of the chip inside its interpreter, and
+sends it the analog inputs, as a round trip for each bus transaction would slow a long run fourfold.
+"""
+
+import struct
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
 
 _CONVERSION, _CONFIG = 0, 1
 _RESET_VALUES = (0x0000, 0x8583, 0x8000, 0x7FFF)
@@ -11,24 +18,33 @@ _FULL_SCALE_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256, 0.256, 0.256)
 _RATES_SPS = (8, 16, 32, 64, 128, 250, 475, 860)
 _SLOWEST_CLOCK = 1.1
 _WAKE_S = 25e-6
+_SURROUNDINGS = "<BH4d"
+_SUPPLY_V = 3.3
 
 
 class Ads1115:
-    def __init__(self, input_v: Callable[[float, int], float], supply_v: float = 3.3, seed: int = 0) -> None:
-        """`input_v(time_s, pin)` is the voltage on an analog input."""
+    def __init__(self, inputs_v: "Callable[[float], Sequence[float]] | None" = None) -> None:
+        """`inputs_v(time_s)` gives the voltages on AIN0 to AIN3. A twin has none."""
         self.present = True
         self.flipped_bits = 0  # of every word that is read, as from a noisy bus
-        self.noise_codes = 0.4
-        self._input_v = input_v
-        self._supply_v = supply_v
-        self._gauss = random.Random(seed).gauss
-        self.reset()
-
-    def reset(self) -> None:
+        self.drift_codes = 0.0  # how far the inputs moved between the last two exports
+        self._source = inputs_v
+        self._inputs_v: Sequence[float] = (0.0,) * 4
+        self._noise = 1
         self._registers = list(_RESET_VALUES)
         self._pointer = _CONVERSION
         self._converting: int | None = None  # the configuration of the conversion under way
         self._done_s = 0.0
+
+    def export(self, time_s: float) -> bytes:
+        assert self._source
+        before_v, self._inputs_v = self._inputs_v, self._source(time_s)
+        self.drift_codes = max([abs(self._inputs_v[pin] - before_v[pin]) for pin in range(4)]) * 8000
+        return struct.pack(_SURROUNDINGS, self.present, self.flipped_bits, *self._inputs_v)
+
+    def adopt(self, exported: bytes) -> None:
+        values = struct.unpack(_SURROUNDINGS, exported)
+        self.present, self.flipped_bits, self._inputs_v = values[0], values[1], values[2:]
 
     def write(self, time_s: float, data: bytes) -> None:
         if self._converting is not None and time_s >= self._done_s:
@@ -47,7 +63,8 @@ class Ads1115:
         word = self._registers[self._pointer]
         if self._pointer == _CONFIG:
             word = word | 0x8000 if self._converting is None else word & 0x7FFF
-        return (word ^ self.flipped_bits).to_bytes(2).ljust(count, b"\xff")[:count]
+        data = (word ^ self.flipped_bits).to_bytes(2, "big")
+        return data if count == 2 else (data + b"\xff" * count)[:count]
 
     def _begin(self, time_s: float, config: int) -> None:
         self._converting = config
@@ -55,14 +72,17 @@ class Ads1115:
 
     def _finish(self, time_s: float, config: int) -> None:
         positive, negative = _INPUT_PAIRS[config >> 12 & 7]
-        volts = self._pin_v(time_s, positive)
-        if negative is not None:
-            volts -= self._pin_v(time_s, negative)
-        code = round(volts / _FULL_SCALE_V[config >> 9 & 7] * 32768 + self._gauss(0, self.noise_codes))
+        inputs_v = self._source(time_s) if self._source else self._inputs_v
+        volts = _clamp(inputs_v[positive]) - (0.0 if negative is None else _clamp(inputs_v[negative]))
+        self._noise = (self._noise * 1103515245 + 12345) & 0x7FFFFFFF
+        noise_codes = (self._noise / 0x7FFFFFFF - 0.5) * 1.4
+        code = round(volts / _FULL_SCALE_V[config >> 9 & 7] * 32768 + noise_codes)
         self._registers[_CONVERSION] = max(-32768, min(code, 32767)) & 0xFFFF
         self._converting = None
         if not self._registers[_CONFIG] & 0x100:  # continuous mode
             self._begin(time_s, self._registers[_CONFIG])
 
-    def _pin_v(self, time_s: float, pin: int) -> float:
-        return max(-0.3, min(self._input_v(time_s, pin), self._supply_v + 0.3))  # the protection diodes
+
+def _clamp(volts: float) -> float:
+    """The inputs' protection diodes."""
+    return -0.3 if volts < -0.3 else volts if volts < _SUPPLY_V + 0.3 else _SUPPLY_V + 0.3

@@ -37,7 +37,14 @@ class EmulatedBoard(SimulatedBoard):
         mcu.logger = _Silent()
         mcu.simulator = self  # with an owner, rp2040py leaves the stepping of its PIO to it
         # The compiled core looks these up for every access, and twice as fast when they are already bound.
-        for access in ("read_uint8", "read_uint16", "read_uint32", "write_uint8", "write_uint16", "write_uint32"):
+        for access in (
+            "read_uint8",
+            "read_uint16",
+            "read_uint32",
+            "write_uint8",
+            "write_uint16",
+            "write_uint32",
+        ):
             setattr(mcu, access, getattr(mcu, access))
         mcu.load_bootrom(BOOTROM_B1)
         load_uf2(image, mcu)
@@ -63,7 +70,9 @@ class EmulatedBoard(SimulatedBoard):
         """Nothing runs outside this process."""
 
     def _on_breakpoint(self, _: int) -> None:
-        raise BoardError(f"The emulated CPU stopped at a breakpoint near {self.mcu.core.pc:#x}: MicroPython panicked.")
+        raise BoardError(
+            f"The emulated CPU stopped at a breakpoint near {self.mcu.core.pc:#x}: MicroPython panicked."
+        )
 
     def _on_watchdog(self) -> None:
         self._reset_due = True  # not from inside an instruction

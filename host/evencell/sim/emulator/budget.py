@@ -69,7 +69,9 @@ class TickLog:
     def _on_write(self, offset: int, value: int) -> None:
         if offset == _WATCHDOG_LOAD:
             board = self._board
-            self._marks.append((board.time_s, board.awake_clocks, sum(bus.bytes_on_wire for bus in board.i2c_buses)))
+            self._marks.append(
+                (board.time_s, board.awake_clocks, sum(bus.bytes_on_wire for bus in board.i2c_buses))
+            )
         self._write(offset, value)
 
     def periods(self) -> list[Period]:
@@ -98,7 +100,9 @@ def time_waits_alone(profile: Profile, image: Path, sleeps_ms: list[int]) -> lis
     """What it costs MicroPython to fall asleep and wake, which a real chip spends spinning in any case."""
     sleeps = "; ".join(f"sleep({duration})" for duration in sleeps_ms) or "pass"
     main = _WAITS_ALONE.format(sleeps=sleeps, wait_ms=profile.tick_ms - sum(sleeps_ms))
-    return _time_ticks(EmulatedBoard(make_circuit(profile), {MAIN_FILE: main.encode()}, image), 10, profile.tick_ms)
+    return _time_ticks(
+        EmulatedBoard(make_circuit(profile), {MAIN_FILE: main.encode()}, image), 10, profile.tick_ms
+    )
 
 
 def measure_heap(profile: Profile, image: Path, ticks: int) -> tuple[int, int]:

@@ -26,7 +26,8 @@ class I2cBus:
     def _is_wired(self) -> bool:
         gpios = self._circuit.i2c_gpios
         return gpios is not None and all(
-            gpio >> 1 & 1 == self._number and self._mcu.gpio[gpio].function_select == _I2C_FUNCTION for gpio in gpios
+            gpio >> 1 & 1 == self._number and self._mcu.gpio[gpio].function_select == _I2C_FUNCTION
+            for gpio in gpios
         )
 
     def _deliver(self) -> None:

@@ -15,6 +15,7 @@ from evencell.sim.virtual.guest import messages as m
 from evencell.sim.virtual.interpreter import Interpreter, interpreter_command
 from evencell.sim.virtual.peripherals import Handler, Peripherals
 from evencell.sim.virtual.pio import NEVER
+from evencell.sim.virtual.stride import Stride
 
 _REQUEST, _REPLY = struct.Struct(m.REQUEST), struct.Struct(m.REPLY)
 _CLOCKS_PER_MS = CLOCK_HZ // 1000
@@ -38,6 +39,7 @@ class VirtualBoard(SimulatedBoard):
         self._scratch = [0] * 8
         self._usb_fifo = bytearray()
         self._chip = Chip(circuit)
+        self._stride = Stride(circuit)
         self._guest: Interpreter | None = None
         self._reset()
 
@@ -63,6 +65,7 @@ class VirtualBoard(SimulatedBoard):
         self._usb_fifo.clear()
         own: dict[int, Handler] = {
             m.HELLO: lambda *_: struct.pack("<q", self._ticks_offset_ms) + self._unique_id,
+            m.TWINS: lambda clock, *_: self._stride.twins(clock),
             m.SERIAL_WRITE: self._serial_write,
             m.WATCHDOG_LOAD: self._load_watchdog,
             m.SCRATCH_READ: lambda _, index, __, ___: self._scratch[index],
@@ -70,7 +73,8 @@ class VirtualBoard(SimulatedBoard):
             m.FLASH_WRITE: lambda *_: self.flash_writes.append((self.time_s, self._gates_active())),
             m.RESET: lambda _, hard, __, boot: self._reset() if hard else self._boot(boot.decode()),
         }
-        self._handlers = Peripherals(self._chip).handlers | own
+        self._peripherals = Peripherals(self._chip)
+        self._handlers = self._peripherals.handlers | own
         self._boot(m.BOOT_MAIN)
 
     def _boot(self, boot: str) -> None:
@@ -78,6 +82,7 @@ class VirtualBoard(SimulatedBoard):
             self._guest.kill()
         self._guest = Interpreter(self._flash, boot)
         self._received = b""
+        self._free_until = 0
         self._waiting: tuple[int, int] | None = None  # until which clock, and for which events
         self._patience_ms = _STARTED_WITHIN_MS
 
@@ -92,14 +97,25 @@ class VirtualBoard(SimulatedBoard):
                 due, events = self._waiting
                 woken = (events & m.READABLE and self.input) or (events & m.WRITABLE and self._room())
                 if due <= self._clock or woken or _CTRL_C in self.input:
-                    self._waiting = None
-                    self._reply(0)
+                    self._end_wait(
+                        min(end, self._clock + round(self.read_ahead_s * CLOCK_HZ)) if until_output else end
+                    )
                 elif self._clock >= end or (until_output and self.output):
                     return
                 else:
                     self._advance(min(due, end))
-            elif not self._serve() and self._run_hung(end):
-                return
+            elif not self._serve():
+                if self._run_hung(end):
+                    return
+            elif until_output and self.output and self._clock < self._free_until:
+                return  # the caller decodes while the guest runs on
+
+    def _end_wait(self, horizon: int) -> None:
+        clock, self._waiting = self._clock, None
+        surroundings = self._peripherals.status(clock) + self._stride.export(clock)
+        steady = self.host_reads and not self.input and self._chip.is_steady()
+        self._free_until = min(clock + self._stride.free_clocks(clock, steady), horizon)
+        self._reply(surroundings, self._free_until)
 
     def _run_hung(self, end: int) -> bool:
         assert self._guest
@@ -148,6 +164,7 @@ class VirtualBoard(SimulatedBoard):
                     return True
             if request == m.WAIT:
                 self._waiting = (first if first >= 0 else NEVER, second)
+                self._free_until = 0
                 continue
             result = self._handlers[request](self._clock, first, second, data[end - length : end])
             if guest is not self._guest:
@@ -157,9 +174,9 @@ class VirtualBoard(SimulatedBoard):
         self._received = data[start:]
         return True
 
-    def _reply(self, result: int | bytes) -> None:
+    def _reply(self, result: int | bytes, value: int = 0) -> None:
         assert self._guest
-        value, payload = (0, result) if isinstance(result, bytes) else (result, b"")
+        value, payload = (value, result) if isinstance(result, bytes) else (result, b"")
         head = _REPLY.pack(self._clock, value, self._room(), len(payload), len(self.input))
         self._guest.send(head + payload + self.input)
         self.input.clear()

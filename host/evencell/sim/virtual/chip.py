@@ -94,7 +94,9 @@ class Chip:
         self.replan()
 
     def replan(self) -> None:
-        self.due = min([machine.due for machine in self.machines] + [lane.due for lane in self._lanes.values()])
+        self.due = min(
+            [machine.due for machine in self.machines] + [lane.due for lane in self._lanes.values()]
+        )
 
     def write_dma(self, clock: int, offset: int, value: int) -> None:
         """A write by the CPU. One that only moves a list pointer leaves the fast-forward running."""
@@ -112,6 +114,10 @@ class Chip:
         for lane in self._lanes.values():
             lane.catch_up(clock)
         return self.dma.channels[index]
+
+    def is_steady(self) -> bool:
+        """Nothing is executing: each gate table is either being skipped or not playing."""
+        return not self.circuit.needs_every_edge() and all(machine.due == NEVER for machine in self.machines)
 
     def is_playing(self) -> bool:
         return any(lane.data.busy or lane.machine.due != NEVER for lane in self._lanes.values())

@@ -69,7 +69,11 @@ class Dma:
         if channel.busy or not channel.ctrl & 1 or not channel.reload:
             return
         number = self.machine_number(channel)
-        if channel.ctrl >> 2 & 3 != 2 or channel.ctrl >> 22 & 3 or (number is None and channel.request != _UNPACED):
+        if (
+            channel.ctrl >> 2 & 3 != 2
+            or channel.ctrl >> 22 & 3
+            or (number is None and channel.request != _UNPACED)
+        ):
             raise BoardError("The virtual board's DMA moves only whole words, unpaced or paced by PIO.")
         channel.busy, channel.count = True, channel.reload
         if number is not None and channel not in self._paced_by[number]:
@@ -127,5 +131,7 @@ class Dma:
     @staticmethod
     def _sram_offset(address: int) -> int:
         if not 0 <= address - SRAM_BASE <= SRAM_BYTES - 4:
-            raise BoardError(f"The firmware sent the DMA to {address:#010x}, where the virtual board has nothing.")
+            raise BoardError(
+                f"The firmware sent the DMA to {address:#010x}, where the virtual board has nothing."
+            )
         return address - SRAM_BASE

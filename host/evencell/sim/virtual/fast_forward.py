@@ -66,7 +66,11 @@ class Lane:
         self._times_played = self._times_played + 1 if table == self._table else 1
         self._table, self._table_began = table, clock
         known = self._measured.get(table)
-        fresh = known and known.pattern.fits < _REMEASURE_AFTER_FITS and clock - known.at < _REMEASURE_AFTER_CLOCKS
+        fresh = (
+            known
+            and known.pattern.fits < _REMEASURE_AFTER_FITS
+            and clock - known.at < _REMEASURE_AFTER_CLOCKS
+        )
         if known and fresh and may_skip:
             self.skipping = known
             self._circuit.average(self.machine.out_base, clock / CLOCK_HZ, known.pattern)

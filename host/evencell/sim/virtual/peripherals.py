@@ -19,15 +19,23 @@ class Peripherals:
         self.handlers: dict[int, Handler] = {
             m.I2C_WRITE: self._i2c_write,
             m.I2C_READ: self._i2c_read,
-            m.STATUS: self._status,
+            m.STATUS: lambda clock, *_: self.status(clock),
             m.DMA_WRITE: lambda clock, offset, value, _: chip.write_dma(clock, offset, value),
             m.DMA_READ: self._dma_read,
-            m.MEMORY_READ: lambda _, address, count, __: bytes(chip.dma.sram[address - m.SRAM_BASE :][:count]),
+            m.MEMORY_READ: lambda _, address, count, __: bytes(
+                chip.dma.sram[address - m.SRAM_BASE :][:count]
+            ),
         }
         changes: dict[int, Handler] = {
-            m.PIN_SELECT: lambda clock, mask, source, _: chip.select(source if source >= 0 else None, clock, mask),
-            m.PIN_LEVELS: lambda clock, mask, value, source: chip.set_outputs(source[0], clock, mask, value, False),
-            m.PIN_ENABLES: lambda clock, mask, value, source: chip.set_outputs(source[0], clock, mask, value, True),
+            m.PIN_SELECT: lambda clock, mask, source, _: chip.select(
+                source if source >= 0 else None, clock, mask
+            ),
+            m.PIN_LEVELS: lambda clock, mask, value, source: chip.set_outputs(
+                source[0], clock, mask, value, False
+            ),
+            m.PIN_ENABLES: lambda clock, mask, value, source: chip.set_outputs(
+                source[0], clock, mask, value, True
+            ),
             m.PIN_PULL_UP: self._pull_up,
             m.PIO_LOAD: self._load_program,
             m.SM_CONFIGURE: self._configure,
@@ -64,7 +72,7 @@ class Peripherals:
         error = self._i2c_write(clock, target, 0, prefix)
         return error or self._circuit.i2c[target & 0xFF].read(clock / CLOCK_HZ, count)
 
-    def _status(self, clock: int, _: int, __: int, ___: bytes) -> bytes:
+    def status(self, clock: int) -> bytes:
         chip = self._chip
         levels = bytes([len(machine.tx) | len(machine.rx) << 4 for machine in chip.machines])
         busy = bytes([channel.busy for channel in chip.dma.channels])

@@ -44,13 +44,21 @@ class StateMachine:
     def configure(self, divider_q8: int, execctrl: int, shiftctrl: int, pinctrl: int) -> None:
         self._divider_q8, self._fraction_q8 = divider_q8, 0
         self._side_optional, self._side_directions = execctrl >> 30 & 1, bool(execctrl >> 29 & 1)
-        self._jmp_pin, self._wrap_top, self._wrap_bottom = execctrl >> 24 & 31, execctrl >> 12 & 31, execctrl >> 7 & 31
+        self._jmp_pin, self._wrap_top, self._wrap_bottom = (
+            execctrl >> 24 & 31,
+            execctrl >> 12 & 31,
+            execctrl >> 7 & 31,
+        )
         join_rx, join_tx = shiftctrl >> 31 & 1, shiftctrl >> 30 & 1
         self.tx_depth, self.rx_depth = 4 + 4 * (join_tx - join_rx), 4 + 4 * (join_rx - join_tx)
         self._pull_bits, self._push_bits = shiftctrl >> 25 & 31 or 32, shiftctrl >> 20 & 31 or 32
         self._out_right, self._in_right = shiftctrl >> 19 & 1, shiftctrl >> 18 & 1
         self._autopull, self._autopush = shiftctrl >> 17 & 1, shiftctrl >> 16 & 1
-        self._side_count, self._set_count, self.out_count = pinctrl >> 29, pinctrl >> 26 & 7, pinctrl >> 20 & 63
+        self._side_count, self._set_count, self.out_count = (
+            pinctrl >> 29,
+            pinctrl >> 26 & 7,
+            pinctrl >> 20 & 63,
+        )
         self._in_base, self._side_base = pinctrl >> 15 & 31, pinctrl >> 10 & 31
         self._set_base, self.out_base = pinctrl >> 5 & 31, pinctrl & 31
         self.tx.clear()
@@ -87,7 +95,9 @@ class StateMachine:
         elif self._divider_q8 == 256:
             self.due = min(clock + cycles * (1 + delay), NEVER)
         else:
-            clocks, self._fraction_q8 = divmod(cycles * (1 + delay) * self._divider_q8 + self._fraction_q8, 256)
+            clocks, self._fraction_q8 = divmod(
+                cycles * (1 + delay) * self._divider_q8 + self._fraction_q8, 256
+            )
             self.due = min(clock + clocks, NEVER)
 
     def _side_set(self, clock: int, field: int) -> int:
@@ -202,7 +212,9 @@ class StateMachine:
         if fills and len(self.rx) >= self.rx_depth:
             return False
         value = self._source(clock, source) & (1 << bits) - 1
-        self.isr = self.isr >> bits | value << 32 - bits if self._in_right else self.isr << bits & _WORD | value
+        self.isr = (
+            self.isr >> bits | value << 32 - bits if self._in_right else self.isr << bits & _WORD | value
+        )
         self._isr_bits = min(self._isr_bits + bits, 32)
         if fills:
             self._push(clock)
@@ -211,7 +223,11 @@ class StateMachine:
     def _push_or_pull(self, clock: int, flags: int) -> bool:
         conditional, blocking = flags & 2, flags & 1
         if not flags & 4:
-            if blocking and len(self.rx) >= self.rx_depth and not (conditional and self._isr_bits < self._push_bits):
+            if (
+                blocking
+                and len(self.rx) >= self.rx_depth
+                and not (conditional and self._isr_bits < self._push_bits)
+            ):
                 return False
             if not conditional or self._isr_bits >= self._push_bits:
                 self._push(clock)

@@ -126,7 +126,7 @@ def test_waveforms_come_from_the_netlist_as_it_stands():
 def test_a_case_regenerates(tmp_path):
     case = "ideal_continuous_16000"
     subprocess.run(
-        [sys.executable, bench.ROOT / "tools/make_references.py", case, "--out", tmp_path], check=True
+        [sys.executable, bench.ROOT / "tools/make_references.py", "zcs", case, "--out", tmp_path], check=True
     )
     fresh, kept = load_reference(tmp_path / f"{case}.csv"), stored(case)
     assert (fresh.parameters, fresh.gate_changes) == (kept.parameters, kept.gate_changes)

@@ -15,7 +15,22 @@ _OUT_TARGETS = ("pins", "x", "y", "null", "pindirs", "pc", "isr", "exec")
 _MOV_TARGETS = ("pins", "x", "y", None, "exec", "pc", "isr", "osr")
 _SET_TARGETS = ("pins", "x", "y", None, "pindirs")
 _FLAGS = ("gpio", "block", "noblock", "iffull", "ifempty", "clear")
-_VERBS = ("wrap_target", "wrap", "label", "word", "nop", "jmp", "wait", "in_", "out", "push", "pull", "mov", "irq", "set")
+_VERBS = (
+    "wrap_target",
+    "wrap",
+    "label",
+    "word",
+    "nop",
+    "jmp",
+    "wait",
+    "in_",
+    "out",
+    "push",
+    "pull",
+    "mov",
+    "irq",
+    "set",
+)
 
 
 class PIOASMError(Exception):
@@ -83,7 +98,9 @@ class _Listing:
         return self._add(_JMP, _code(_CONDITIONS, operands[0]) if len(operands) > 1 else 0, 0, operands[-1])
 
     def wait(self, polarity: int, source: object, index: int) -> _Instruction:
-        return self._add(_WAIT, polarity << 2 | (0 if source == "gpio" else 1 if source == "pin" else 2), index)
+        return self._add(
+            _WAIT, polarity << 2 | (0 if source == "gpio" else 1 if source == "pin" else 2), index
+        )
 
     def in_(self, source: str, bits: int) -> _Instruction:
         return self._add(_IN, _code(_SOURCES, source), _bit_count(bits))
@@ -139,9 +156,13 @@ def asm_pio(
 ) -> "Callable[[Any], list[Any]]":
     def assemble(function: "Any") -> "list[Any]":
         listing = _Listing()
-        names: dict[Any, Any] = {name: name for name in _CONDITIONS + _SOURCES + _OUT_TARGETS + _FLAGS if name}
+        names: dict[Any, Any] = {
+            name: name for name in _CONDITIONS + _SOURCES + _OUT_TARGETS + _FLAGS if name
+        }
         names.update({verb: getattr(listing, verb) for verb in _VERBS})
-        names.update({"invert": lambda name: (1, name), "reverse": lambda name: (2, name), "rel": lambda n: n | 16})
+        names.update(
+            {"invert": lambda name: (1, name), "reverse": lambda name: (2, name), "rel": lambda n: n | 16}
+        )
         # As on the chip, the function sees none of its module's own names while it runs.
         scope = function.__globals__
         own_names = dict(scope)

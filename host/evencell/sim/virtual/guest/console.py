@@ -38,7 +38,7 @@ class _Bytes:
             if not part:
                 break
             channel.room -= len(part)
-            channel.post(SERIAL_WRITE, 0, 0, part)
+            channel.post_routine(SERIAL_WRITE, 0, 0, part)
             written += len(part)
         return written
 
@@ -61,7 +61,7 @@ class _Text:
 
 
 stdin, stdout = _Text(), _Text()
-stdin.buffer = _Bytes()  # type: ignore[misc]
+stdin.buffer = _Bytes()
 
 
 def print(*values: object, sep: str = " ", end: str = "\n", file: "_Text | None" = None) -> None:
@@ -87,7 +87,9 @@ class poll:
     def poll(self, timeout_ms: int = -1) -> "list[tuple[object, int]]":
         until = channel.clock + timeout_ms * channel.CLOCKS_PER_MS if timeout_ms >= 0 else -1
         while True:
-            ready = self._events & ((POLLIN if channel.serial_input else 0) | (POLLOUT if channel.room else 0))
+            ready = self._events & (
+                (POLLIN if channel.serial_input else 0) | (POLLOUT if channel.room else 0)
+            )
             if ready:
                 return [(stream, events & ready) for stream, events in self._streams if events & ready]
             if 0 <= until <= channel.clock:

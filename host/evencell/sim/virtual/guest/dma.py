@@ -4,11 +4,10 @@ The mirror is brought up to date whenever the firmware writes a DMA register, an
 has filled is copied back when active() finds the channel finished.
 """
 
-from uctypes import addressof as _real_addressof
-from uctypes import bytearray_at
-
 import channel
 import messages as m
+from uctypes import addressof as _real_addressof
+from uctypes import bytearray_at
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,7 +29,7 @@ _CTRL_FIELDS = {  # position, width and MicroPython's default
 }
 
 _addresses: "dict[int, int]" = {}
-_mirrored: "list[list[Any]]" = []  # buffer, address, and its contents as last sent
+_mirrored: "list[list[Any]]" = []  # a view of the buffer, its address, and its contents as last sent
 _kept: "list[Any]" = []  # so that no other object takes a buffer's id
 _free_address = m.SRAM_BASE
 _claimed: "set[int]" = set()
@@ -45,17 +44,16 @@ def addressof(buffer: "Any", mirrored: bool = True) -> int:
         _addresses[id(buffer)] = _free_address
         _kept.append(buffer)
         if mirrored:
-            _mirrored.append([buffer, _free_address, b""])
+            _mirrored.append([bytearray_at(_real_addressof(buffer), len(bytes(buffer))), _free_address, b""])
         _free_address += size
     return _addresses[id(buffer)]
 
 
 def _update_mirror() -> None:
     for entry in _mirrored:
-        contents = bytes(entry[0])
-        if contents != entry[2]:
-            entry[2] = contents
-            channel.post(m.MEMORY_WRITE, entry[1], 0, contents)
+        if entry[0] != entry[2]:
+            entry[2] = bytes(entry[0])
+            channel.post(m.MEMORY_WRITE, entry[1], 0, entry[2])
 
 
 class DMA:
@@ -65,6 +63,7 @@ class DMA:
             raise OSError(_EBUSY)
         self.channel = free[0]
         self._filling: Any = None
+        self._last_write = (-1, 0)
         _claimed.add(self.channel)
 
     def close(self) -> None:
@@ -83,7 +82,13 @@ class DMA:
         return ctrl
 
     def config(
-        self, *, read: "Any" = None, write: "Any" = None, count: "Any" = None, ctrl: "Any" = None, trigger: bool = False
+        self,
+        *,
+        read: "Any" = None,
+        write: "Any" = None,
+        count: "Any" = None,
+        ctrl: "Any" = None,
+        trigger: bool = False,
     ) -> None:
         for register, value in ((_READ, read), (_WRITE, write), (_COUNT, count), (_CTRL, ctrl)):
             if value is not None:
@@ -100,13 +105,25 @@ class DMA:
             self._filling, value = value, addressof(value, mirrored=False)
         else:
             value = addressof(value)
+        # The same write again, as when a lease is renewed, leaves the hardware doing what it was.
+        repeated, self._last_write = self._last_write == (register, value), (register, value)
         _update_mirror()
-        channel.post(m.DMA_WRITE, 0x40 * self.channel + register, value)
+        (channel.post_routine if repeated else channel.post)(
+            m.DMA_WRITE, 0x40 * self.channel + register, value
+        )
 
-    read = property(lambda self: channel.call(m.DMA_READ, self.channel, 0), lambda self, v: self._set(_READ, v))
-    write = property(lambda self: channel.call(m.DMA_READ, self.channel, 1), lambda self, v: self._set(_WRITE, v))
-    count = property(lambda self: channel.call(m.DMA_READ, self.channel, 2), lambda self, v: self._set(_COUNT, v))
-    ctrl = property(lambda self: channel.call(m.DMA_READ, self.channel, 3), lambda self, v: self._set(_CTRL, v))
+    read = property(
+        lambda self: channel.call(m.DMA_READ, self.channel, 0), lambda self, v: self._set(_READ, v)
+    )
+    write = property(
+        lambda self: channel.call(m.DMA_READ, self.channel, 1), lambda self, v: self._set(_WRITE, v)
+    )
+    count = property(
+        lambda self: channel.call(m.DMA_READ, self.channel, 2), lambda self, v: self._set(_COUNT, v)
+    )
+    ctrl = property(
+        lambda self: channel.call(m.DMA_READ, self.channel, 3), lambda self, v: self._set(_CTRL, v)
+    )
 
     def active(self, start: object = None) -> bool:
         if start is not None:

@@ -5,13 +5,20 @@ from struct import unpack_from
 import channel
 import messages as m
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_EIO = 5
 _CLOCK_HZ = 125_000_000
 _WATCHDOG_CTRL_CLEAR = 0x4005B000
 _WATCHDOG_ENABLE = 1 << 30
 _WATCHDOG_SCRATCH = 0x4005800C
-_SIO = bytes([m.SIO])
+_BYTES = [bytes([value]) for value in range(256)]
+_SIO = _BYTES[m.SIO]
 
 board_id = b""
+twins: "dict[int, Any]" = {}  # by pins and address, as in a request
 
 
 def unique_id() -> bytes:
@@ -36,7 +43,9 @@ class Pin:
     IN, OUT = 0, 1
     PULL_UP, PULL_DOWN = 1, 2
 
-    def __init__(self, gpio: int, mode: "int | None" = None, pull: "int | None" = None, value: object = None) -> None:
+    def __init__(
+        self, gpio: int, mode: "int | None" = None, pull: "int | None" = None, value: object = None
+    ) -> None:
         if not isinstance(gpio, int) or not 0 <= gpio < 30:
             raise ValueError("invalid pin")
         self.gpio = gpio
@@ -78,40 +87,45 @@ class I2C:
         channel.post(m.PIN_SELECT, 1 << sda.gpio | 1 << scl.gpio, -1)
         self._pins = sda.gpio << 8 | scl.gpio << 16
         self._byte_clocks = 9 * _CLOCK_HZ // freq
-        self._answering: set[int] = set()
 
-    def _transfer(self, request: int, address: int, count: int, data: bytes) -> None:
-        channel.clock += (1 + len(data) + count) * self._byte_clocks
-        # Waiting for every acknowledge would halve the speed; a chip that has gone fails the next read.
-        if request == m.I2C_WRITE and address in self._answering:
-            channel.post(request, self._pins | address, count, data)
-        elif error := channel.call(request, self._pins | address, count, data):
-            self._answering.discard(address)
-            raise OSError(-error)
-        else:
-            self._answering.add(address)
+    def _write(self, address: int, data: bytes) -> None:
+        channel.clock += (1 + len(data)) * self._byte_clocks
+        twin = twins.get(self._pins | address)
+        if twin and twin.present:
+            twin.write(channel.clock / _CLOCK_HZ, data)
+        elif twin or channel.call(m.I2C_WRITE, self._pins | address, 0, data):
+            raise OSError(_EIO)
+
+    def _read(self, address: int, prefix: bytes, count: int) -> bytes:
+        channel.clock += (1 + 2 * len(prefix) + count) * self._byte_clocks
+        twin = twins.get(self._pins | address)
+        if twin and twin.present:
+            time_s = channel.clock / _CLOCK_HZ
+            if prefix:
+                twin.write(time_s, prefix)
+            return twin.read(time_s, count)
+        if twin or channel.call(m.I2C_READ, self._pins | address, count, prefix):
+            raise OSError(_EIO)
+        return channel.payload
 
     def scan(self) -> "list[int]":
         return [address for address in range(8, 120) if not channel.call(m.I2C_WRITE, self._pins | address)]
 
     def writeto(self, address: int, data: bytes) -> int:
-        self._transfer(m.I2C_WRITE, address, 0, bytes(data))
+        self._write(address, bytes(data))
         return len(data)
 
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
-        self._transfer(m.I2C_WRITE, address, 0, bytes((register,)) + data)
+        self._write(address, _BYTES[register] + data)
 
     def readfrom_into(self, address: int, buffer: bytearray) -> None:
-        self._transfer(m.I2C_READ, address, len(buffer), b"")
-        buffer[:] = channel.payload
+        buffer[:] = self._read(address, b"", len(buffer))
 
     def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
-        self._transfer(m.I2C_READ, address, len(buffer), bytes((register,)))
-        buffer[:] = channel.payload
+        buffer[:] = self._read(address, _BYTES[register], len(buffer))
 
     def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
-        self._transfer(m.I2C_READ, address, count, bytes((register,)))
-        return channel.payload
+        return self._read(address, _BYTES[register], count)
 
 
 class WDT:
@@ -126,7 +140,7 @@ class WDT:
 
     def feed(self) -> None:
         if WDT.enabled:
-            channel.post(m.WATCHDOG_LOAD, self._timeout_ms)
+            channel.post_routine(m.WATCHDOG_LOAD, self._timeout_ms)
 
 
 class _Registers:

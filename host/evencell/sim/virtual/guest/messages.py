@@ -5,6 +5,7 @@ REPLY = "<qqiII"  # clock, value, room in the serial port, payload length, seria
 
 (
     HELLO,
+    TWINS,
     WAIT,
     RESET,
     STATUS,
@@ -32,7 +33,7 @@ REPLY = "<qqiII"  # clock, value, room in the serial port, payload length, seria
     DMA_ABORT,
     MEMORY_WRITE,
     MEMORY_READ,
-) = range(28)
+) = range(29)
 
 # What ends a WAIT early.
 READABLE = 1
@@ -41,6 +42,7 @@ WRITABLE = 4
 # The STATUS reply: FIFO levels of 8 state machines, busy flags of 12 channels, then the pins.
 STATUS_DMA = 8
 STATUS_PINS = 20
+STATUS_BYTES = 24
 
 # What drives a pin.
 SIO = 0

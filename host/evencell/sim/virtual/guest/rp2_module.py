@@ -86,7 +86,9 @@ class StateMachine:
         if set_base:
             pinctrl |= set_base.gpio << 5 | self._claim_pins(set_base, program[6]) << 26
         if sideset_base:
-            pinctrl |= sideset_base.gpio << 10 | self._claim_pins(sideset_base, program[7]) + (execctrl >> 30) << 29
+            pinctrl |= (
+                sideset_base.gpio << 10 | self._claim_pins(sideset_base, program[7]) + (execctrl >> 30) << 29
+            )
         channel.post(m.SM_CONFIGURE, self._number, divider_q8, pack("<III", execctrl, shiftctrl, pinctrl))
         self.restart()
 

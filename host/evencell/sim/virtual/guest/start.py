@@ -1,6 +1,8 @@
+# mypy: disable-error-code="arg-type, assignment, attr-defined, dict-item"
 """Boots as the rp2 port does: mount the flash, run boot.py and main.py, then offer the REPL."""
 
 import builtins
+import json
 import os
 import sys
 from struct import unpack
@@ -62,11 +64,23 @@ def _show_result(value: object) -> None:
         console.print(repr(value))
 
 
+def _make_twins() -> None:
+    channel.call(m.TWINS)
+    gpios, chips = json.loads(channel.payload)
+    sys.path.append(sys.path[0] + "/../../chips")
+    for address, module, name, size in chips:
+        chip = getattr(__import__(module), name)()
+        machine_module.twins[gpios[0] << 8 | gpios[1] << 16 | address] = chip
+        channel.twins.append((chip, size))
+    channel.wait(channel.clock, 0)
+
+
 def _become_a_pico() -> None:
     import uctypes
 
     channel.call(m.HELLO)
     time_module.offset_ms, machine_module.board_id = unpack("<q8s", channel.payload)
+    _make_twins()
     flash = _Flash(sys.argv[3])
     vfs.umount("/")
     vfs.mount(vfs.VfsLfs2(flash, progsize=256), "/")

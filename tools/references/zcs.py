@@ -1,0 +1,73 @@
+"""The stored waveforms of one ZCS module."""
+
+import numpy as np
+
+from evencell.errors import EvencellError
+from evencell.waveforms.reference import Reference, rms_error
+from ngspice import REFERENCES, gate_changes, mean, origin_of, run_netlist
+
+NETLIST = REFERENCES / "zcs" / "module.cir"
+
+_CONTINUOUS = {"alternating": 0, "dwell_cycles": 1, "settling_repeats": 600}
+_OPPOSED = {"upper_v": 11.8, "lower_v": 12.2}
+_FULL = {"upper_v": 14.4, "lower_v": 14.4}
+# The paper's formulas leave out the magnetising current; without it the circuit also settles sooner.
+_IDEAL = {"magnetizing_h": 1000, "t1_ns": 16700, "settling_repeats": 8}
+_IDEAL_CONTINUOUS = {**_CONTINUOUS, **_IDEAL, "settling_repeats": 40}
+# What each case changes in the netlist's parameters.
+CASES: dict[str, dict[str, float]] = {
+    "gives": {},
+    "takes": {"upper_v": 11.8, "lower_v": 11.8},
+    "opposed": {**_OPPOSED},
+    "opposed_dwell_50": {**_OPPOSED, "t1_ns": 16700, "dwell_cycles": 50, "settling_repeats": 12},
+    "chopped": {**_FULL, "chopped": 1, "t1_ns": 3000},
+    "empty_bus": {"bus_v": 0, "chopped": 1, "t1_ns": 1000},
+    "continuous_16700": {**_CONTINUOUS, "t1_ns": 16700},
+    "continuous_16000": {**_CONTINUOUS},
+    "continuous_15000": {**_CONTINUOUS, "t1_ns": 15000},
+    "unlimited": {**_CONTINUOUS, **_FULL},
+    "literal": {"upper_v": 13.0, "lower_v": 13.0, "synchronous": 0, "settling_repeats": 80},
+    "ideal_gives": {**_IDEAL},
+    "ideal_opposed": {**_IDEAL, **_OPPOSED},
+    "ideal_gives_16000": {**_IDEAL, "t1_ns": 16000},
+    "ideal_takes_16000": {**_IDEAL, "t1_ns": 16000, "upper_v": 11.8, "lower_v": 11.8},
+    "ideal_opposed_16000": {**_IDEAL, **_OPPOSED, "t1_ns": 16000},
+    "ideal_opposed_dwell_50": {**_IDEAL, **_OPPOSED, "dwell_cycles": 50, "settling_repeats": 2},
+    "ideal_continuous_16700": {**_IDEAL_CONTINUOUS},
+    "ideal_continuous_16000": {**_IDEAL_CONTINUOUS, "t1_ns": 16000},
+    "ideal_continuous_15000": {**_IDEAL_CONTINUOUS, "t1_ns": 15000},
+    "ideal_unlimited": {**_IDEAL_CONTINUOUS, **_FULL},
+}
+
+_GATES = ("s1", "s2", "s3", "s4", "s58", "s67")
+_FINEST_GRID_NS = 250
+_MOST_SAMPLES = 4000
+_GATE_DELAY_S = 1e-9  # half of the netlist's edge
+_SETTLED = 0.002  # RMS change from one repeat to the next
+
+
+def simulate(changes: dict[str, float]) -> Reference:
+    parameters, signals = run_netlist(NETLIST, changes)
+
+    parameters["repeat_ns"] = repeat_ns = round(2 * parameters["dwell_cycles"] * parameters["period_ns"])
+    repeat_s = repeat_ns / 1e9
+    time_s = signals["time"] - parameters["settling_repeats"] * repeat_s - _GATE_DELAY_S
+    grid_s = np.arange(0, repeat_ns, max(_FINEST_GRID_NS, repeat_ns // _MOST_SAMPLES)) / 1e9
+    tank_a = signals["i(vtank)"]
+    current_a = np.interp(grid_s, time_s, tank_a)
+    if (change := rms_error(np.interp(grid_s - repeat_s, time_s, tank_a), current_a)) > _SETTLED:
+        raise EvencellError(f"The current still changes by {change:.2%} a repeat; raise settling_repeats.")
+
+    return Reference(
+        origin=origin_of(NETLIST),
+        parameters=parameters,
+        time_s=grid_s,
+        current_a=current_a,
+        gate_changes=gate_changes(time_s, [signals[f"v({name})"] for name in _GATES], repeat_ns),
+        # SPICE counts current into a source's positive terminal.
+        cell_current_a=(
+            -mean(time_s, signals["i(vlower)"], repeat_s),
+            -mean(time_s, signals["i(vupper)"], repeat_s),
+        ),
+        peak_current_a=float(np.abs(tank_a[time_s >= 0]).max()),
+    )
