@@ -20,6 +20,9 @@ LATE_TICK = const(12)
 STORE_CORRUPT = const(13)
 CRASH = const(14)
 OVERCURRENT = const(15)
+SYNC_LOST = const(16)
+DC_OFFSET = const(17)
+AUX_VOLTAGE = const(18)
 
 BOARD = const(0)  # in place of a cell number, which counts from 1
 MAX_FAULTS = const(32)

@@ -19,6 +19,9 @@ _FAULTS = {
     faults.STORE_CORRUPT: ("store_corrupt", "stored settings, calibration or history are unreadable"),
     faults.CRASH: ("crash", "the firmware raised an exception"),
     faults.OVERCURRENT: ("overcurrent", "the current of {where} cannot be kept within its limit"),
+    faults.SYNC_LOST: ("sync_lost", "the sync line stopped or lost its rhythm, and the gates stopped"),
+    faults.DC_OFFSET: ("dc_offset", "the transformer's DC offset ran away"),
+    faults.AUX_VOLTAGE: ("aux_voltage", "the auxiliary battery is outside its voltage limits"),
 }
 
 
@@ -26,4 +29,6 @@ def describe_fault(code: int, cell: int) -> Fault:
     name, message = _FAULTS.get(
         code, (f"fault_{code}", "{where} has a fault that this evencell does not know")
     )
+    if code == faults.OPEN_WIRE and not cell:
+        message = "the sense wire at the bottom of cell 1 is open or loose"
     return Fault(name, cell or None, message.format(where=f"cell {cell}" if cell else "the board"))

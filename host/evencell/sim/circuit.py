@@ -3,7 +3,7 @@
 import importlib
 import math
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from evencell.profiles.common import Profile
 from evencell.sim.cells import Cell
@@ -16,6 +16,22 @@ class I2cChip(Protocol):
     def write(self, time_s: float, data: bytes) -> None: ...
 
     def read(self, time_s: float, count: int) -> bytes: ...
+
+
+class SpiChip(Protocol):
+    """It always has a twin, which is made with `arguments`."""
+
+    present: bool
+    arguments: list[Any]
+    drift_codes: float
+
+    def select(self, time_s: float, selected: bool) -> None: ...
+
+    def transfer(self, time_s: float, data: bytes) -> bytes: ...
+
+    def export(self, time_s: float) -> bytes: ...
+
+    def restore(self) -> None: ...
 
 
 @runtime_checkable
@@ -51,8 +67,10 @@ class Circuit:
     def __init__(self) -> None:
         self.i2c_gpios: tuple[int, int] | None = None  # SDA, SCL
         self.i2c: dict[int, I2cChip] = {}
+        self.spi_gpios: tuple[int, int, int, int] | None = None  # SCK, MOSI, MISO, CS
+        self.spi: SpiChip | None = None
         self.driven_mask = 0  # GPIOs that the circuit drives
-        self.levels = 0  # GPIOs that the microcontroller drives high
+        self.levels = 0  # GPIOs that the microcontroller drives high, apart from the chip select
         self.edges: list[tuple[float, int]] | None = None  # assign a list to log (time_s, levels)
         self.disturbances = 0  # counts changes from outside, after which nothing may be assumed to repeat
 
@@ -103,8 +121,9 @@ class PoweredCircuit(Circuit):
         self.modules = modules
         self.scope: Scope | None = None
         self.temperature_c = profile.simulation.temperature_c
+        self.measured_cells = stage.cells
         self.tap_errors_v = [0.0] * len(stage.cells)  # at the top of each cell, as from a loose wire
-        self.open_wires: set[int] = set()  # by the index of the cell below
+        self.open_wires: set[int] = set()  # by the index of the cell below; -1 is the pack's negative end
         self._fault_mask = 1 << profile.gates.fault_gpio
         self._fault_input = False
         self._stuck_comparators: dict[int, int] = {}
@@ -121,6 +140,8 @@ class PoweredCircuit(Circuit):
         self.edges = self.scope = None
         for chip in self.i2c.values():
             chip.present = True
+        if self.spi:
+            self.spi.restore()
         self.disturbances += 1
 
     def set_fault_input(self, active: bool) -> None:

@@ -13,6 +13,7 @@ from evencell.sim.board import TICKS_WRAP_AFTER_MS, SimulatedBoard
 from evencell.sim.circuit import Circuit
 from evencell.sim.emulator.i2c import I2cBus
 from evencell.sim.emulator.pins import Pins
+from evencell.sim.emulator.spi import SpiBus
 from evencell.sim.emulator.usb import UsbSerial
 from evencell.sim.filesystem import FLASH_OFFSET, make_filesystem
 
@@ -55,6 +56,7 @@ class EmulatedBoard(SimulatedBoard):
         self._usb = UsbSerial(mcu.usb_ctrl, self)
         self._pins = Pins(mcu, circuit)
         self.i2c_buses = [I2cBus(mcu, number, circuit, self._pins.now_s) for number in range(2)]
+        self.spi_buses = [SpiBus(mcu, number, circuit, self._pins.now_s) for number in range(2)]
         self._reset_due = self._interrupted = False
         self._leave_reset()
 

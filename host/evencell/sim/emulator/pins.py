@@ -56,6 +56,7 @@ class Pins:
         self._high = self._driving = self._sensed = 0
         for key in (_IO_BANK0, _PADS_BANK0, _DMA, _PIO0, _PIO1):
             mcu.peripherals[key] = _Synchronised(mcu.peripherals[key], self)
+        self._select_mask = 1 << circuit.spi_gpios[3] if circuit.spi_gpios else 0
         for gpio, pin in enumerate(mcu.gpio):
             pin.add_listener(partial(self._on_pin, gpio))
         self.after_reset()
@@ -94,7 +95,7 @@ class Pins:
         if by_cpu:
             self.catch_up()
         bit, pin = 1 << gpio, self._mcu.gpio[gpio]
-        self._high = self._high | bit if state == _HIGH else self._high & ~bit
+        self._high = self._high | bit & ~self._select_mask if state == _HIGH else self._high & ~bit
         self._driving = self._driving | bit if state in (_LOW, _HIGH) else self._driving & ~bit
         # A real pad reads back what it drives; rp2040py's does not.
         if self._driving & bit:

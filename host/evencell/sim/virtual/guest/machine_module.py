@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 _EIO = 5
 _CLOCK_HZ = 125_000_000
+_PIN_CLOCKS = 250
 _WATCHDOG_CTRL_CLEAR = 0x4005B000
 _WATCHDOG_ENABLE = 1 << 30
 _WATCHDOG_SCRATCH = 0x4005800C
@@ -19,6 +20,8 @@ _SIO = _BYTES[m.SIO]
 
 board_id = b""
 twins: "dict[int, Any]" = {}  # by pins and address, as in a request
+spi_twins: "dict[tuple[int, ...], Any]" = {}  # by SCK, MOSI and MISO
+selected_by: "dict[int, Any]" = {}  # the same, by their chip select
 
 
 def unique_id() -> bytes:
@@ -49,6 +52,7 @@ class Pin:
         if not isinstance(gpio, int) or not 0 <= gpio < 30:
             raise ValueError("invalid pin")
         self.gpio = gpio
+        self._selects = selected_by.get(gpio)
         if mode is not None or pull is not None:
             self.init(mode, pull, value)
 
@@ -64,7 +68,11 @@ class Pin:
     def value(self, level: object = None) -> "int | None":
         if level is None:
             return int(unpack_from("<I", channel.status(), m.STATUS_PINS)[0] >> self.gpio & 1)
-        channel.post(m.PIN_LEVELS, 1 << self.gpio, bool(level) << self.gpio, _SIO)
+        if self._selects:  # nothing else is on this pin, so the simulation need not hear of it
+            channel.clock += _PIN_CLOCKS
+            self._selects.select(channel.clock / _CLOCK_HZ, not level)
+        else:
+            channel.post(m.PIN_LEVELS, 1 << self.gpio, bool(level) << self.gpio, _SIO)
         return None
 
     __call__ = value
@@ -126,6 +134,33 @@ class I2C:
 
     def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
         return self._read(address, _BYTES[register], count)
+
+
+class SPI:
+    def __init__(
+        self, bus: int, baudrate: int, *, sck: Pin, mosi: Pin, miso: Pin, polarity: int = 0, phase: int = 0
+    ) -> None:
+        if bus not in (0, 1):
+            raise ValueError(f"SPI({bus}) doesn't exist")
+        for pin, role, name in ((sck, 2, "SCK"), (mosi, 3, "MOSI"), (miso, 0, "MISO")):
+            if pin.gpio & 11 != bus << 3 | role:
+                raise ValueError(f"bad {name} pin")
+        channel.post(m.PIN_SELECT, 1 << sck.gpio | 1 << mosi.gpio | 1 << miso.gpio, -1)
+        # The chips sample on the rising edge, which is modes 0 and 3.
+        self._twin = spi_twins.get((sck.gpio, mosi.gpio, miso.gpio)) if polarity == phase else None
+        self._byte_clocks = 8 * _CLOCK_HZ // baudrate
+
+    def _transfer(self, data: bytes) -> bytes:
+        channel.clock += len(data) * self._byte_clocks
+        return self._twin.transfer(channel.clock / _CLOCK_HZ, data) if self._twin else b"\xff" * len(data)
+
+    def write(self, data: bytes) -> None:
+        self._transfer(data)
+
+    def write_readinto(self, data: bytes, buffer: bytearray) -> None:
+        if len(data) != len(buffer):
+            raise ValueError("buffers must be the same length")
+        buffer[:] = self._transfer(data)
 
 
 class WDT:

@@ -66,11 +66,14 @@ def _show_result(value: object) -> None:
 
 def _make_twins() -> None:
     channel.call(m.TWINS)
-    gpios, chips = json.loads(channel.payload)
+    gpios, spi_gpios, chips = json.loads(channel.payload)
     sys.path.append(sys.path[0] + "/../../chips")
-    for address, module, name, size in chips:
-        chip = getattr(__import__(module), name)()
-        machine_module.twins[gpios[0] << 8 | gpios[1] << 16 | address] = chip
+    for address, module, name, arguments, size in chips:
+        chip = getattr(__import__(module), name)(*arguments)
+        if address is None:
+            machine_module.spi_twins[tuple(spi_gpios[:3])] = machine_module.selected_by[spi_gpios[3]] = chip
+        else:
+            machine_module.twins[gpios[0] << 8 | gpios[1] << 16 | address] = chip
         channel.twins.append((chip, size))
     channel.wait(channel.clock, 0)
 
