@@ -1,0 +1,43 @@
+"""CPU time and heap of a control tick on the emulated RP2040, beside the same code as plain bytecode."""
+
+import argparse
+import statistics
+import sys
+
+from evencell.profiles.load import load_profile, shipped_names
+from evencell.sim.emulator.budget import measure_heap, quick_profile, time_firmware, time_waits_alone
+from evencell.sim.emulator.image import find_image
+
+I2C_BYTE_US = 22.5  # nine bits at 400 kHz
+LEAST_FREE_BYTES = 100 * 1024
+
+
+def benchmark(name: str, timed_ticks: int, heap_ticks: int) -> bool:
+    image, profile = find_image(), quick_profile(name)
+    budget_us = 2000 if load_profile(name).cells.count >= 12 else 1000
+    viper = time_firmware(profile, image, timed_ticks)
+    bytecode = time_firmware(profile, image, timed_ticks, viper=False)
+    sleeps = min(period.sleeps for period in viper)
+    waits_us = statistics.fmean(period.awake_us for period in time_waits_alone(profile, image, [2] * (sleeps - 1)))
+    allocated, free = measure_heap(profile, image, heap_ticks)
+
+    print(f"{name}: {timed_ticks} ticks with a start, a run and a pause; {waits_us:.0f} us of waiting left out")
+    for label, periods in (("as shipped", viper), ("plain bytecode", bytecode)):
+        work_us = [period.awake_us - waits_us for period in periods]
+        print(f"  {label:15} mean {statistics.fmean(work_us):6.0f} us, longest {max(work_us):6.0f} us")
+    print(f"  I2C on the wire {max(period.i2c_bytes for period in viper) * I2C_BYTE_US:.0f} us more on a real bus")
+    print(f"  heap            {allocated} bytes allocated in {heap_ticks} ticks, {free / 1024:.1f} KiB free")
+    met = max(period.awake_us for period in viper) - waits_us <= budget_us and not allocated
+    met = met and free >= LEAST_FREE_BYTES
+    print(f"  {'met' if met else 'MISSED'}: {budget_us} us, no allocation, 100 KiB free", flush=True)
+    return met
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("boards", nargs="*", default=shipped_names())
+    parser.add_argument("--timed-ticks", type=int, default=30)
+    parser.add_argument("--heap-ticks", type=int, default=1000)
+    options = parser.parse_args()
+    results = [benchmark(name, options.timed_ticks, options.heap_ticks) for name in options.boards]
+    sys.exit(not all(results))
