@@ -117,7 +117,7 @@ class LTC6811:
         groups = range((max(cells_per_chip) + 2) // 3)
         plan = [chips]
         for group in groups:
-            for first, count in zip(firsts, cells_per_chip):  # noqa: B905 - MicroPython has no strict
+            for first, count in zip(firsts, cells_per_chip):
                 plan += [first + min(3 * group, count - 1), min(max(count - 3 * group, 0), 3)]
         self.cells = (
             wake,
@@ -182,7 +182,7 @@ class LTC6811:
                     remainder = (remainder << 8 ^ table[(remainder >> 7 ^ reply[index]) & 0xFF]) & 0x7FFF
                 pec = reply[at + 6] << 8 | reply[at + 7]
                 if pec != remainder << 1:
-                    stuck = (pec == 0 or pec == 0xFFFF) and reply[at] == reply[at + 7]  # noqa: PLR1714
+                    stuck = (pec == 0 or pec == 0xFFFF) and reply[at] == reply[at + 7]
                     return (SILENT if stuck else CORRUPT) << 8 | first
                 for word in range(plan[step + 1]):
                     code = reply[at + 2 * word] | reply[at + 2 * word + 1] << 8

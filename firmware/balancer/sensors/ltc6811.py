@@ -91,9 +91,8 @@ class Sensors:
 
     def _prepare(self) -> int:
         chain, state = self._chain, self._state
-        if state[_NEEDS] == _START:
-            if failure := chain.start(self._up):
-                return self._failed(failure, True)
+        if state[_NEEDS] == _START and (failure := chain.start(self._up)):
+            return self._failed(failure, True)
         failure = chain.read_pulled(chain.pull_up, self._up) or chain.read_pulled(chain.pull_down, self._down)
         if failure:
             return self._failed(failure, False)

@@ -51,7 +51,7 @@ class _Chip:
         self.traffic_s = self.command_s = -1e9
         self.ready_s = self.reference_s = self.done_s = 0.0
         self.converting = 0  # the command
-        self.registers = {code: _CLEARED for code in range(_CELLS_A, _AUX_A + 3, 2)}
+        self.registers = dict.fromkeys(range(_CELLS_A, _AUX_A + 3, 2), _CLEARED)
         self.registers[_CONFIG] = _POWER_ON_CONFIG
         self.floating_v: dict[int, float] = {}  # how far each open pin lies from its wire
 
@@ -191,7 +191,8 @@ class Ltc6811:
             volts = 0.0 if pulled_down else inputs_v[self._chips.index(chip) - len(self._chips)]
             chip.registers[_AUX_A] = struct.pack("<H", round(volts * 1e4)) + _CLEARED[2:]
             return
-        cell_v = list(inputs_v[chip.first : chip.first + chip.count]) + [0.0]
+        cell_v = list(inputs_v[chip.first : chip.first + chip.count])
+        cell_v.append(0.0)  # the unused inputs are tied to the top wire
         if open_wires or chip.floating_v:
             chip.pull(cell_v, open_wires, 0.0 if code == 0x260 else _PULL_V if code & 0x40 else -_PULL_V)
         self._noise = noise = (self._noise * 1103515245 + 12345) & 0x7FFFFFFF
