@@ -1,0 +1,104 @@
+"""Pattern choice for one bridge of the flyback ring, from its own and its two neighbours' voltages.
+
+P1 gives charge to the ring and P2 takes it. Either one also evens out the bridge's own two cells, P1
+several times faster. Switching costs charge even between equal bridges, so a level bridge idles.
+"""
+
+from array import array
+
+from balancer.native import const, micropython, ptr8, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+IDLE = const(0)
+P1 = const(1)
+P2 = const(2)
+PATTERN_NAMES = ("idle", "P1", "P2")
+
+# Indices into a rule.
+_SLEEP_MV = const(0)
+_WAKE_MV = const(1)
+_LARGEST = const(2)
+
+
+def make_rule(control: "dict[str, Any]") -> "array[int]":
+    """From the profile's [control] section."""
+    dead_band_mv = control["dead_band_mv"]
+    return array("i", [dead_band_mv, dead_band_mv + control["hysteresis_mv"], control["rule"] == "largest"])
+
+
+@micropython.viper
+def choose_pattern(last: int, below_mv: int, own_mv: int, above_mv: int, split_mv: int, rule: ptr32) -> int:
+    """The three voltages are each a bridge's two cells together. `split_mv` is the widest gap inside a pair."""
+    band_mv = rule[_WAKE_MV] if last == IDLE else rule[_SLEEP_MV]
+    # Steps and not the distance from the local mean: both sides of a step see it, so a giver has a taker.
+    down_mv = own_mv - below_mv
+    up_mv = own_mv - above_mv
+    if down_mv <= band_mv and up_mv <= band_mv and down_mv + band_mv >= 0 and up_mv + band_mv >= 0:
+        return P1 if split_mv > band_mv else IDLE
+    if rule[_LARGEST]:
+        # Inside the dead band a neighbour counts as equal, or a plateau of high bridges would have no giver.
+        return P1 if down_mv + band_mv >= 0 and up_mv + band_mv >= 0 else P2
+    return P1 if down_mv + up_mv > 0 else P2  # above the mean of the three
+
+
+@micropython.viper
+def choose_patterns(cell_mv: ptr32, patterns: ptr8, bridges: int, rule: object) -> int:
+    """Renews every bridge's pattern, and returns how many of them switch."""
+    choose = choose_pattern
+    switching = 0
+    for bridge in range(bridges):
+        below = 2 * (bridge - 1 if bridge else bridges - 1)
+        own = 2 * bridge
+        above = 2 * (bridge + 1 if bridge + 1 < bridges else 0)
+        # The neighbours of an uneven pair join it. Alone it would magnetise every core, and fall behind.
+        split_mv = 0
+        for side in range(3):
+            cell = below if side == 0 else own if side == 1 else above
+            gap_mv = cell_mv[cell] - cell_mv[cell + 1]
+            if gap_mv < 0:
+                gap_mv = 0 - gap_mv
+            if gap_mv > split_mv:
+                split_mv = gap_mv
+        below_mv = cell_mv[below] + cell_mv[below + 1]
+        own_mv = cell_mv[own] + cell_mv[own + 1]
+        above_mv = cell_mv[above] + cell_mv[above + 1]
+        patterns[bridge] = int(choose(patterns[bridge], below_mv, own_mv, above_mv, split_mv, rule))
+        if patterns[bridge] != IDLE:
+            switching += 1
+    return switching
+
+
+class RingLaw:
+    """The patterns of a whole ring, for a board that drives all its bridges."""
+
+    def __init__(self, control: "dict[str, Any]", bridges: int) -> None:
+        self.patterns = bytearray(bridges)  # to be played
+        self._chosen = bytearray(bridges)  # by each bridge for itself: the memory of its hysteresis
+        together = control["method"] == "conventional"
+        self._hot = (self._chosen, self.patterns, bridges, make_rule(control), together, choose_patterns)
+
+    @micropython.viper
+    def decide(self, cell_mv: object, wanted: object, forced: object) -> int:
+        """Returns the mask of the bridges that play P1, plus 256 times that of those that play P2."""
+        chosen_array, pattern_array, count, rule, together, choose = self._hot
+        chosen, patterns, bridges = ptr8(chosen_array), ptr8(pattern_array), int(count)
+        switching = 0
+        if wanted or forced:
+            switching = int(choose(cell_mv, chosen_array, count, rule))
+        masks = 0
+        for bridge in range(bridges):
+            if not switching:
+                chosen[bridge] = IDLE
+            pattern = chosen[bridge]
+            if forced and pattern == IDLE:
+                # The paper's rule, which knows no idle. On a level pack the first bridge leads.
+                pattern = P2 if switching or bridge else P1
+            if together and (switching or pattern != IDLE):
+                pattern = P1
+            patterns[bridge] = pattern
+            if pattern != IDLE:
+                masks |= (1 if pattern == P1 else 256) << bridge
+        return masks

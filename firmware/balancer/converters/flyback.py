@@ -1,0 +1,131 @@
+"""The two-switch flyback ring, with every bridge on one board and one state machine."""
+
+from array import array
+
+import rp2
+from machine import Pin
+
+from balancer.control.flyback import IDLE, P1, PATTERN_NAMES, RingLaw
+from balancer.faults import BOARD, FAULT_INPUT, LATE_TICK
+from balancer.gates.feed import Feed
+from balancer.gates.flyback import ARM, flyback_program
+from balancer.gates.flyback_table import Sequence
+from balancer.native import const, micropython, ptr8, ptr32
+from balancer.protocol import GIVES, RESTS, TAKES
+from balancer.readings import LOWEST_MV
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from balancer.faults import Latch
+    from balancer.readings import Readings
+
+_T1_NS = const(0)
+_T2_NS = const(1)
+_P1_MASK = const(2)
+_P2_MASK = const(3)
+
+
+@micropython.viper
+def _estimate_flow(cell_mv: ptr32, flow: ptr8, cell_count: int, patterns: ptr8, p2_mask: int) -> object:
+    for cell in range(cell_count):
+        pattern = patterns[cell >> 1]
+        if pattern == int(IDLE):
+            flow[cell] = int(RESTS)
+        elif p2_mask:
+            flow[cell] = 4 * pattern + (int(GIVES) if pattern == int(P1) else int(TAKES))
+        else:  # with no bridge to take it, charge only moves inside a pair
+            flow[cell] = 4 * pattern + (int(GIVES) if cell_mv[cell] >= cell_mv[cell ^ 1] else int(TAKES))
+
+
+class Converter:
+    aux_names: "tuple[str, ...]" = ()
+    extra_names: "tuple[str, ...]" = ("t1_ns", "t2_ns", "p1_mask", "p2_mask")
+    mode_names: "tuple[str, ...]" = PATTERN_NAMES
+
+    def __init__(self, config: "dict[str, Any]", readings: "Readings", latch: "Latch") -> None:
+        gates, bridges = config["gates"], readings.cell_count // 2
+        self.extras = array("i", [0] * 4)
+        self.flow = bytearray(readings.cell_count)
+        self.probes = [(gates["first_gpio"], tuple(f"G{bridge + 1}" for bridge in range(bridges)))]
+        self.feedback: list[tuple[int, int]] = []
+        self.running = self.settled = False
+
+        self._readings = readings
+        self._latch = latch
+        self._law = RingLaw(config["control"], bridges)
+        self._ladder = config["ladder"]
+        self._sequence = Sequence(gates["frequency_hz"], self._ladder)
+        self._masks = self._floor_mv = 0
+        self._stopped = True
+
+        fault_input = Pin(gates["fault_gpio"], Pin.IN, Pin.PULL_UP)  # a broken loop is a fault
+        self._machine = machine = rp2.StateMachine(
+            0, flyback_program(bridges), out_base=Pin(gates["first_gpio"]), jmp_pin=fault_input
+        )
+        self._feed = Feed([machine], self._sequence.table_words, self._sequence.table_clocks)
+        self._checking = (fault_input.value, machine.rx_fifo)
+        self._running = (readings.summary, self._feed.renew)
+
+    def configure(self, settings: "dict[str, int]") -> None:
+        """Live settings can only narrow the voltage range, so the ladder holds."""
+
+    def decide(self, wanted: bool, forced: bool) -> bool:
+        self._masks = masks = self._law.decide(self._readings.cell_mv, wanted, forced)
+        return masks != 0
+
+    @micropython.native
+    def check(self) -> None:
+        fault_input, trips = self._checking
+        if trips():
+            self._machine.get()
+            self._latch.add(FAULT_INPUT, BOARD)
+        elif fault_input():
+            self._latch.add(FAULT_INPUT, BOARD)
+
+    @micropython.native
+    def run(self) -> None:
+        summary, renew = self._running
+        if not self.running:
+            self._load_table(summary[LOWEST_MV])
+            if self._stopped:
+                self._stopped = False
+                self._machine.exec(ARM)
+            self._feed.start()
+            self.running = self.settled = True
+            return
+        # Within a run the pulses only get shorter, so a cell at a rung's floor cannot make them chatter.
+        if summary[LOWEST_MV] < self._floor_mv:
+            self._load_table(summary[LOWEST_MV])
+        if not renew():
+            self.off()
+            self._latch.add(LATE_TICK, BOARD)
+
+    @micropython.native
+    def _load_table(self, lowest_mv: int) -> None:
+        ladder, extras, masks = self._ladder, self.extras, self._masks
+        rung = len(ladder) - 1
+        while rung and ladder[rung][0] > lowest_mv:
+            rung -= 1
+        self._floor_mv, extras[_T1_NS], extras[_T2_NS] = ladder[rung]
+        self._sequence.write(self._feed.next_table(), rung, masks)
+        extras[_P1_MASK], extras[_P2_MASK] = masks & 0xFF, masks >> 8
+        flow = self.flow
+        _estimate_flow(self._readings.cell_mv, flow, len(flow), self._law.patterns, masks >> 8)
+
+    def pause(self) -> None:
+        self._feed.park()
+        self.running = self.settled = False
+
+    def off(self) -> None:
+        if not self._stopped:
+            # First, and while the machine runs: disabling it would freeze a gate on for several calls.
+            self._machine.restart()
+            self._feed.stop()
+            self.running = self.settled = False
+            for index in range(len(self.extras)):
+                self.extras[index] = 0
+            for cell in range(len(self.flow)):
+                self.flow[cell] = RESTS
+            self._stopped = True
