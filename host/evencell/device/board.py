@@ -25,10 +25,11 @@ class Board:
     def describe(self, timeout_s: float = 5.0) -> Description:
         self.details = reply = self.link.command("describe", timeout_s)
         try:
-            known = {field.name: reply[field.name] for field in fields(Description)}
+            known = {field.name: reply[field.name] for field in fields(Description) if field.name != "modes"}
         except KeyError as error:
             raise BoardError(f"The board's description lacks {error}; flash it again.") from error
-        self.description = Description(**known | {"extras": tuple(reply["extras"])})
+        names = {"extras": tuple(reply["extras"]), "modes": tuple(map(str, reply.get("modes", ())))}
+        self.description = Description(**known | names)
         return self.description
 
     def command(self, name: str, **arguments: Any) -> dict[str, Any]:
@@ -36,10 +37,10 @@ class Board:
 
     def sample(self, timeout_s: float = SILENCE_S) -> Sample:
         """The next telemetry frame."""
-        deadline_s = self.port.now_s() + timeout_s
+        deadline_s, known = self.port.now_s() + timeout_s, self.description
         while True:
             while self.link.frames:
-                if sample := decode_sample(*self.link.frames.popleft(), self.description.extras):
+                if sample := decode_sample(*self.link.frames.popleft(), known.extras, known.modes):
                     return sample
             remaining_s = deadline_s - self.port.now_s()
             if remaining_s <= 0:

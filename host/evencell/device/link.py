@@ -99,7 +99,16 @@ class Link:
         return reply
 
 
-def decode_sample(seq: int, payload: bytes, extra_names: tuple[str, ...]) -> Sample | None:
+def _modes(flows: tuple[int, ...], names: tuple[str, ...]) -> tuple[str, ...]:
+    numbers = [flow >> 2 for flow in flows]
+    return tuple(
+        [names[number].lstrip("~") if number < len(names) else f"mode_{number}" for number in numbers]
+    )
+
+
+def decode_sample(
+    seq: int, payload: bytes, extra_names: tuple[str, ...], mode_names: tuple[str, ...] = ()
+) -> Sample | None:
     try:
         head, cells, extras, faults = telemetry.unpack(payload)
     except struct.error:
@@ -122,4 +131,6 @@ def decode_sample(seq: int, payload: bytes, extra_names: tuple[str, ...]) -> Sam
         bench=bool(flags & protocol.BENCH),
         dropped=dropped,
         extras=dict(zip(extra_names, extras, strict=False)),
+        mode=_modes(cells[1::2], mode_names) if mode_names else (),
+        mode_is_estimate=any(name.startswith("~") for name in mode_names),
     )

@@ -20,6 +20,7 @@ class Description:
     tick_ms: int
     settings: dict[str, int]  # overvoltage_mv, undervoltage_mv, start_spread_mv, stop_spread_mv, ...
     extras: tuple[str, ...]  # names of the converter's own readings, such as bus_mv
+    modes: tuple[str, ...] = ()  # what a cell can be doing in the converter's terms; ~ marks an estimate
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Sample:
     bench: bool = False
     dropped: int = 0  # frames that the board had no room to send
     extras: dict[str, int] = field(default_factory=dict)
+    mode: tuple[str, ...] = ()  # for each cell, if the converter has modes
+    mode_is_estimate: bool = False  # worked out from the voltages, and neither measured nor commanded
 
     @property
     def spread_v(self) -> float:

@@ -6,11 +6,13 @@ from rich.text import Text
 
 from evencell.device.telemetry import Sample
 from evencell.monitor.glyphs import centred_bar, sparkline
+from evencell.monitor.text import printable
 from evencell.monitor.trend import Trend
 
 _FLOW_STYLES = {"gives": "yellow", "takes": "cyan"}
 _MIN_COLUMN_WIDTH = 39
 _TEXT_WIDTH = 23  # a row without its bar and trend
+_MOST_MODE_WIDTH = 15
 _MIN_TREND_RANGE_V = 0.007  # a millivolt a level, so that noise stays flat
 
 
@@ -24,12 +26,17 @@ def bar_scale_mv(sample: Sample, previous_mv: int) -> int:
     return next((scale for scale in scales if scale >= peak_mv), previous_mv)
 
 
-def cell_table(sample: Sample, trend: Trend, scale_mv: int, width: int, height: int) -> list[Text]:
-    """A heading and the cells, in as few columns as the height allows."""
+def cell_table(
+    sample: Sample, trend: Trend, scale_mv: int, width: int, height: int, mode_names: tuple[str, ...] = ()
+) -> list[Text]:
+    """A heading and the cells, in as few columns as the height allows. Modes give way to cells."""
     count = len(sample.cell_v)
     columns = max(1, min(-(-count // max(height - 1, 1)), (width + 2) // (_MIN_COLUMN_WIDTH + 2)))
     column_width = (width + 2) // columns - 2
-    heading, *rows = _rows(sample, trend, scale_mv, column_width)
+    modes = _mode_column(sample, mode_names)
+    if modes and column_width < _MIN_COLUMN_WIDTH + modes[0].cell_len:
+        modes = []
+    heading, *rows = _rows(sample, trend, scale_mv, column_width, modes)
     depth = -(-count // columns)
     lines = [[heading] * -(-count // depth), *(rows[line::depth] for line in range(depth))]
     for row in (heading, *rows):
@@ -37,10 +44,24 @@ def cell_table(sample: Sample, trend: Trend, scale_mv: int, width: int, height: 
     return [Text("  ").join(line) for line in lines]
 
 
-def _rows(sample: Sample, trend: Trend, scale_mv: int, width: int) -> list[Text]:
+def _mode_column(sample: Sample, mode_names: tuple[str, ...]) -> list[Text]:
+    """A title and each cell's mode. It is as wide as any mode's name, so that the layout stands still."""
+    if len(sample.mode) != len(sample.cell_v):
+        return []
+    words = ("mode (estimate)" if sample.mode_is_estimate else "mode", *sample.mode)
+    width = min(max(map(len, words + mode_names)), _MOST_MODE_WIDTH)
+    column = [Text(printable(word).replace("_", " ")) for word in words]
+    for text in column:
+        text.truncate(width, overflow="crop", pad=True)
+    return column
+
+
+def _rows(sample: Sample, trend: Trend, scale_mv: int, width: int, modes: list[Text]) -> list[Text]:
     roomy = width >= 60
     gap, number_width = ("  ", 4) if roomy else (" ", 2)
-    room = max(width - _TEXT_WIDTH - (7 if roomy else 0), 10)
+    mode_titles = [title.plain for title in modes[:1]]
+    mode_width = sum(len(gap + title) for title in mode_titles)
+    room = max(width - _TEXT_WIDTH - mode_width - (7 if roomy else 0), 10)
     half_width = min(room * 3 // 10, 20)
     bar_width = 2 * half_width + 1
     trends = [trend.series(cell, room - bar_width) for cell in range(len(sample.cell_v))]
@@ -50,13 +71,15 @@ def _rows(sample: Sample, trend: Trend, scale_mv: int, width: int) -> list[Text]
     low_v, high_v = min(known) - margin_v, max(known) + margin_v
 
     scale = f"±{scale_mv} mV" if scale_mv < 1000 else f"±{scale_mv // 1000} V"
+    trend_title = f"trend, {low_v:.3f}-{high_v:.3f} V"
     titles = (
         "cell" if roomy else " #",
         "     V",
         "   mV",
         (f"from mean, {scale}" if bar_width > 20 else scale).center(bar_width),
         "flow ",
-        f"trend, {low_v:.3f}-{high_v:.3f} V" if roomy and any(trends) else "trend",
+        *mode_titles,
+        trend_title if len(trend_title) <= room - bar_width and any(trends) else "trend",
     )
     rows = [Text(gap.join(titles), "dim")]
     mean_v = fmean(sample.cell_v)
@@ -69,6 +92,7 @@ def _rows(sample: Sample, trend: Trend, scale_mv: int, width: int) -> list[Text]
             Text(f"{round(offset_mv):+5}" if abs(offset_mv) < 9999 else f"{offset_mv / 1000:+4.0f}k"),
             Text(centred_bar(offset_mv / scale_mv, half_width), style),
             Text(flow, style) if style else Text("rests", "dim"),
+            *modes[index + 1 : index + 2],
         ]
         if not sample.valid:
             fields = [Text("no reading".ljust(len(Text(gap).join(fields))), "red")]

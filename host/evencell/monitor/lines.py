@@ -20,6 +20,7 @@ def sample_record(description: Description, sample: Sample) -> dict[str, Any]:
         "faults": [{"name": f.name, "cell": f.cell, "message": f.message} for f in sample.faults],
         "spread_v": round(sample.spread_v, 6) if sample.cell_v else None,
         "flow": list(sample.flow),
+        **({"mode": list(sample.mode), "mode_is_estimate": sample.mode_is_estimate} if sample.mode else {}),
         "temperature_c": sample.temperature_c,
         "valid": sample.valid,
         "gates_on": sample.gates_on,
@@ -35,6 +36,7 @@ def sample_record(description: Description, sample: Sample) -> dict[str, Any]:
 def status_line(description: Description, sample: Sample) -> str:
     has_reading = sample.valid and sample.cell_v
     faults = [f.name if f.cell is None else f"{f.name}:{f.cell}" for f in sample.faults]
+    mode_key = "mode_estimate" if sample.mode_is_estimate else "mode"
     fields = [
         ("board", description.board),
         ("time_s", f"{sample.time_s:.3f}"),
@@ -42,6 +44,7 @@ def status_line(description: Description, sample: Sample) -> str:
         ("cell_v", ",".join(f"{volts:.3f}" for volts in sample.cell_v) if has_reading else "none"),
         ("spread_mv", f"{sample.spread_v * 1000:.0f}" if has_reading else "none"),
         ("flow", ",".join(sample.flow) if has_reading else "none"),
+        *([(mode_key, ",".join(sample.mode) if has_reading else "none")] if sample.mode else ()),
         ("temperature_c", "none" if sample.temperature_c is None else f"{sample.temperature_c:.1f}"),
         *((name, str(value)) for name, value in sample.extras.items()),
         ("dropped", str(sample.dropped)),

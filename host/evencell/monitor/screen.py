@@ -55,7 +55,7 @@ class Screen:
         cells = []
         if sample.cell_v:
             self._scale_mv = bar_scale_mv(sample, self._scale_mv)
-            cells = cell_table(sample, self._trend, self._scale_mv, width, spare - 2)
+            cells = cell_table(sample, self._trend, self._scale_mv, width, spare - 2, description.modes)
         if self.notice is not None:
             for line in cells + summary:
                 line.stylize("dim not bold default")

@@ -87,3 +87,13 @@ def test_notices_go_to_stderr_once_in_each_outage(view_type, capsys):
         view.show(BOARD, SAMPLE)
         view.notice("Gone.")
     assert capsys.readouterr().err == "Gone.\nBusy?.\nGone.\n"
+
+
+@pytest.mark.parametrize(("estimate", "key"), [(True, "mode_estimate"), (False, "mode")])
+def test_modes_say_whether_they_are_estimates(estimate, key):
+    sample = at(0, mode=("discharge_limit", "transmission"), mode_is_estimate=estimate)
+    assert f" {key}=discharge_limit,transmission " in status_line(BOARD, sample)
+    assert f" {key}=none " in status_line(BOARD, replace(sample, valid=False))
+    record = sample_record(BOARD, sample)
+    assert (record["mode"], record["mode_is_estimate"]) == (["discharge_limit", "transmission"], estimate)
+    assert "mode" not in sample_record(BOARD, SAMPLE)

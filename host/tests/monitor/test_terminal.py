@@ -146,3 +146,19 @@ def test_drawing_is_throttled_but_news_and_the_last_sample_are_drawn(monkeypatch
 )
 def test_extras_take_their_unit_from_the_suffix(name, value, shown):
     assert format_extra(name, value) == shown
+
+
+@pytest.mark.parametrize("width", [56, 80, 140])
+def test_modes_have_a_column_that_marks_estimates(width):
+    sample = replace(SAMPLE, mode=("discharge_limit", "[/x]\x1b"), mode_is_estimate=True)
+    text = picture(sample, width=width)
+    assert re.search(r"flow +mode \(estimate\)", text)
+    assert re.search(r"gives +discharge limit.*\n.*takes +\[/x\]\?", text)
+    assert "estimate" not in picture(replace(sample, mode_is_estimate=False), width=width)
+    assert "mode" not in picture(SAMPLE, width=width)
+
+
+def test_modes_give_way_to_cells():
+    text = picture(pack(24, mode=("transmission",) * 24))
+    assert all(f"12.{cell:03}" in text for cell in range(24))
+    assert "trans" not in text
