@@ -2,13 +2,16 @@
 
 import itertools
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from balancer.gates.timing import CLOCK_HZ
 from evencell.errors import BoardError
 from evencell.profiles.build import MAIN_FILE, RP2040_ARCH, Recipe, build
 from evencell.profiles.common import Profile
+from evencell.profiles.load import load_profile
 from evencell.sim.circuit import make_circuit
 from evencell.sim.emulator.board import EmulatedBoard
 
@@ -57,28 +60,41 @@ class Period:
     began_s: float
     awake_us: float
     i2c_bytes: int
+    sleeps: int
 
 
 class TickLog:
     def __init__(self, board: EmulatedBoard) -> None:
         self._board = board
-        self._marks: list[tuple[float, int, int]] = []
+        self._marks: list[tuple[float, int, int, int]] = []
         self._write = board.mcu.watchdog.write_uint32
         board.mcu.watchdog.write_uint32 = self._on_write
+        self._sleeps = 0
+        for alarm in board.mcu.timer.alarms:  # each sleep ends in one interrupt from the timer
+            alarm.clock_alarm.callback = partial(self._on_alarm, alarm.clock_alarm.callback)
+
+    def _on_alarm(self, callback: Callable[[], None]) -> None:
+        self._sleeps += 1
+        callback()
 
     def _on_write(self, offset: int, value: int) -> None:
         if offset == _WATCHDOG_LOAD:
             board = self._board
-            self._marks.append(
-                (board.time_s, board.awake_clocks, sum(bus.bytes_on_wire for bus in board.i2c_buses))
-            )
+            wire_bytes = sum(bus.bytes_on_wire for bus in board.i2c_buses)
+            self._marks.append((board.time_s, board.awake_clocks, wire_bytes, self._sleeps))
         self._write(offset, value)
 
     def periods(self) -> list[Period]:
         return [
-            Period(start[0], (end[1] - start[1]) * 1e6 / CLOCK_HZ, end[2] - start[2])
+            Period(start[0], (end[1] - start[1]) * 1e6 / CLOCK_HZ, end[2] - start[2], end[3] - start[3])
             for start, end in itertools.pairwise(self._marks)
         ]
+
+
+def quick_profile(name: str) -> Profile:
+    """The profile with short runs and pauses, so that a few ticks take every path."""
+    tick_ms = min(load_profile(name).tick_ms, 25)
+    return load_profile(name, [f"tick_ms={tick_ms}", f"run_ms={10 * tick_ms}", f"pause_ms={3 * tick_ms}"])
 
 
 def _time_ticks(board: EmulatedBoard, ticks: int, tick_ms: int) -> list[Period]:

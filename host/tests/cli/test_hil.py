@@ -1,0 +1,42 @@
+"""The HIL suite passes for every shipped profile."""
+
+import pytest
+
+from evencell.profiles.load import shipped_names
+from support import evencell_json, needs_emulator
+
+
+def run_hil(name, kind, *options):
+    outcome = evencell_json("hil", "--board", name, "--port", f"{kind}:{name}", *options)
+    assert outcome["failed"] == 0 and outcome["passed"] >= 15
+    return {case["name"] for case in outcome["cases"] if case["outcome"] == "skipped"}
+
+
+@pytest.mark.parametrize("name", shipped_names())
+def test_on_the_virtual_board(name):
+    skipped = run_hil(name, "virtual")
+    assert name != "zcs" or not skipped
+
+
+@needs_emulator
+def test_on_the_emulator_with_its_power_stage():
+    assert not run_hil("zcs", "emulator")
+
+
+@needs_emulator
+@pytest.mark.parametrize("name", shipped_names())
+def test_on_a_bare_emulated_pico(name):
+    skipped = run_hil(name, "emulator", "--bench")
+    assert not [case for case in skipped if "test_gates" in case]
+
+
+def test_with_another_timing_on_a_bare_board():
+    timing = [
+        "tick_ms=25",
+        "pause_ms=25",
+        "frequency_hz=17777",
+        "dead_time_ns=333",
+        "synchronous_rectification=false",
+    ]
+    options = ["--bench", "--flash", "-k", "own_cycle or alternate", *(f"--set={o}" for o in timing)]
+    assert evencell_json("hil", "-b", "zcs", "-p", "virtual:zcs", *options)["passed"] == 2

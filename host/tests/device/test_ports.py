@@ -1,0 +1,51 @@
+import os
+import pty
+
+import pytest
+import serial.tools.list_ports
+from serial.tools.list_ports_common import ListPortInfo
+
+from evencell.device.ports import Disconnected, SerialPort, attached_boards, open_port
+from evencell.errors import InputError
+
+
+def attach(monkeypatch, *devices):
+    def info(device, vid, pid):
+        port = ListPortInfo(device, skip_link_detection=True)
+        port.vid, port.pid, port.serial_number = vid, pid, "E66118604B5A"
+        return port
+
+    monkeypatch.setattr(serial.tools.list_ports, "comports", lambda: [info(*device) for device in devices])
+
+
+def test_finds_the_only_pico_among_other_devices(monkeypatch):
+    far_end, near_end = pty.openpty()
+    attach(monkeypatch, ("/dev/ttyUSB0", 0x0403, 0x6001), (os.ttyname(near_end), 0x2E8A, 0x0005))
+    assert [board.serial for board in attached_boards()] == ["e66118604b5a"]
+    with open_port(None) as port:
+        os.write(far_end, b"hello")
+        assert port.read(5) == b"hello"
+        with pytest.raises(Disconnected, match="another program"):
+            open_port(None)
+        os.close(far_end)
+        with pytest.raises(Disconnected, match="gone away"):
+            port.read(5)
+    os.close(near_end)
+
+
+def test_none_or_several_boards_need_a_choice(monkeypatch):
+    attach(monkeypatch)
+    with pytest.raises(Disconnected, match="No Pico"):
+        open_port(None)
+    attach(monkeypatch, ("COM3", 0x2E8A, 5), ("COM4", 0x2E8A, 5))
+    with pytest.raises(InputError, match="COM3, COM4"):
+        open_port(None)
+
+
+def test_bad_names(tmp_path):
+    with pytest.raises(Disconnected, match="no such port"):
+        SerialPort(str(tmp_path / "ttyACM9"))
+    with pytest.raises(InputError, match="not a port"):
+        SerialPort("nonsense://x")
+    with pytest.raises(InputError, match="did you mean zcs"):
+        open_port("virtual:zsc")
