@@ -2,6 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Container
     from typing import Any
 
     from balancer.store import Store
@@ -20,6 +21,15 @@ RANGES = {
     "no_effect_s": (1, 604800),
     "autostart": (0, 1),
 }
+# A board has these only if its profile does.
+CONVERTER_RANGES = {
+    "mode": (0, 3),
+    "power_mw": (0, 500_000),
+    "share_offset_ma": (0, 100_000),
+    "transfer_offset_ma": (100, 100_000),
+    "transfer_spread_mv": (1, 10000),
+    "aux_full_mv": (1000, 80000),
+}
 _ASCENDING = (
     ("undervoltage_mv", "overvoltage_mv"),
     ("undervoltage_mv", "start_cell_mv"),
@@ -31,11 +41,11 @@ _ASCENDING = (
 _TIGHTENS = {"overvoltage_mv": -1, "undervoltage_mv": 1, "overtemperature_c": -1, "undertemperature_c": 1}
 
 
-def check(values: "dict[str, Any]") -> None:
+def check(values: "dict[str, Any]", known: "Container[str]" = RANGES) -> None:
     for key, value in values.items():
-        if key not in RANGES:
-            raise ValueError(f"{key} is not a setting")
-        low, high = RANGES[key]
+        if key not in known:
+            raise ValueError(f"{key} is not a setting of this converter")
+        low, high = RANGES.get(key) or CONVERTER_RANGES[key]
         if not isinstance(value, int) or not low <= value <= high:
             raise ValueError(f"{key} must be a whole number from {low} to {high}")
     for low_key, high_key in _ASCENDING:
@@ -59,7 +69,7 @@ class Settings:
     def merged(self, changes: "dict[str, Any]") -> "dict[str, int]":
         values = dict(self.values)
         values.update(changes)
-        check(values)
+        check(values, self.flashed)
         for key, direction in _TIGHTENS.items():
             if (values[key] - self.flashed[key]) * direction < 0:
                 raise ValueError(

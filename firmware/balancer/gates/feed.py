@@ -2,8 +2,9 @@
 
 For each state machine, a data channel plays a table and then chains to a control channel, which
 restarts it with the next address from a list. The list is the lease: it ends in a null trigger
-(RP2040 datasheet 2.5.2.3), and renew() moves the control channel back to its top. Every table ends
-with all gates off, so a state machine that runs dry is parked.
+(RP2040 datasheet 2.5.2.3), and renew() moves the control channel back to its top. A state machine that
+runs dry must be left with all gates off. Either every table ends that way, or the list ends with a
+closing table of zeros, which the program must take to mean off.
 """
 
 from array import array
@@ -11,7 +12,7 @@ from array import array
 import rp2
 from uctypes import addressof
 
-from balancer.gates.timing import lease_tables
+from balancer.gates.timing import LEASE_MS, lease_tables
 from balancer.native import const
 
 TYPE_CHECKING = False
@@ -29,12 +30,21 @@ _NULLS = const(4)  # an abort may still trigger the control channel once or twic
 
 
 class Feed:
-    def __init__(self, machines: "list[rp2.StateMachine]", table_words: int, table_clocks: int) -> None:
+    def __init__(
+        self,
+        machines: "list[rp2.StateMachine]",
+        table_words: int,
+        table_clocks: int,
+        lease_ms: int = LEASE_MS,
+        closing: bool = False,
+    ) -> None:
         """`machines` are numbers 0, 1, ... of PIO0. They all play the same table."""
         # Two tables, so that one is rewritten while the other plays and a change lands between them.
         self._tables = [array("I", bytes(4 * table_words)) for _ in range(2)]
-        count = lease_tables(table_clocks)
-        self._lists = [array("I", [addressof(table)] * count + [0] * _NULLS) for table in self._tables]
+        self._closing = [array("I", bytes(4 * table_words))] if closing else []
+        ending = [addressof(table) for table in self._closing] + [0] * _NULLS
+        count = lease_tables(table_clocks, lease_ms)
+        self._lists = [array("I", [addressof(table)] * count + ending) for table in self._tables]
         self._tops = [addressof(entries) for entries in self._lists]
         self._end = self._tops[0] + 4 * count
         self._current = 0
@@ -94,3 +104,5 @@ class Feed:
             data.active(0)
             while machine.tx_fifo():
                 machine.exec(_DISCARD_WORD)
+                machine.restart()  # under autopull, a pull does nothing until OSR is empty again
+            machine.restart()

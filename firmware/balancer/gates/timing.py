@@ -8,6 +8,6 @@ LEASE_MS = const(240)  # the gates park this long after the last tick, at the la
 SHORTEST_TABLE_CLOCKS = const(62_500)  # bounds the length of the lease list
 
 
-def lease_tables(table_clocks: int) -> int:
+def lease_tables(table_clocks: int, lease_ms: int = LEASE_MS) -> int:
     """Tables to queue behind the one that is playing and the one whose first words are in the FIFO."""
-    return LEASE_MS * (CLOCK_HZ // 1000) // table_clocks - 2
+    return lease_ms * (CLOCK_HZ // 1000) // table_clocks - 2

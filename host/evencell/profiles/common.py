@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -74,6 +74,8 @@ class GateSection(Section):
 class Profile(Section):
     """A converter's subclass adds its sections and fills in the methods that raise NotImplementedError."""
 
+    own_settings: ClassVar[dict[str, int]] = {}  # defaults of the live settings that only this converter has
+
     version: Literal[1]
     name: str = Field(min_length=1, max_length=40)
     summary: str = Field(default="", max_length=200)
@@ -111,11 +113,11 @@ class Profile(Section):
         chemistry = _CHEMISTRIES.get(str(cells.get("chemistry")), ()) if isinstance(cells, dict) else ()
         given = {key: int(v) if key == "autostart" and isinstance(v, bool) else v for key, v in given.items()}
         by_chemistry = dict(zip(_CHEMISTRY_KEYS, chemistry, strict=False))
-        return raw | {"settings": _DEFAULT_SETTINGS | by_chemistry | given}
+        return raw | {"settings": _DEFAULT_SETTINGS | cls.own_settings | by_chemistry | given}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        live_settings.check(self.settings)
+        live_settings.check(self.settings, live_settings.RANGES | self.own_settings)
         if self.simulation.cell_v is not None and len(self.simulation.cell_v) != self.cells.count:
             raise ValueError(f"simulation.cell_v needs one voltage for each of the {self.cells.count} cells")
         self.check_converter()

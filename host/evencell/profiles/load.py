@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from balancer.settings import RANGES
+from balancer.settings import CONVERTER_RANGES, RANGES
 from evencell.errors import InputError
 from evencell.profiles import converters
 from evencell.profiles.common import Profile
@@ -63,13 +63,13 @@ def load_profile(board: str, overrides: Sequence[str] = ()) -> Profile:
 
 def parse_settings(assignments: Sequence[str]) -> dict[str, int]:
     """KEY=VALUE arguments for a running board, which checks their ranges itself."""
-    values = {}
+    values, live = {}, RANGES | CONVERTER_RANGES
     for assignment in assignments:
         key, value = _split_assignment(assignment)
         key = key.removeprefix("settings.")
-        if key not in RANGES:
+        if key not in live:
             raise InputError(
-                f"{key!r} cannot change on a running board (others need `flash --set`); {suggest(key, RANGES)}"
+                f"{key!r} cannot change on a running board (others need `flash --set`); {suggest(key, live)}"
             )
         if not isinstance(value, int):
             raise InputError(f"{key} is {value!r}, but should be a whole number.")
@@ -121,8 +121,8 @@ def _model_for(raw: dict[str, Any], board: str) -> type[Profile]:
     return model
 
 
-def _keys(model: type[BaseModel]) -> list[str]:
-    keys = [f"settings.{key}" for key in RANGES]
+def _keys(model: type[Profile]) -> list[str]:
+    keys = [f"settings.{key}" for key in RANGES | model.own_settings]
     for name, field in model.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
             keys += [f"{name}.{key}" for key in field.annotation.model_fields]

@@ -1,0 +1,149 @@
+"""The dual-cell link: a half-bridge across two cells, and a full bridge onto an auxiliary battery."""
+
+import rp2
+from machine import Pin
+
+from balancer.control.dual_cell import (
+    AUX_MV,
+    BIAS,
+    LIMITS,
+    NO_ROOM,
+    OFFSET_MA,
+    PHASE,
+    POWER_MW,
+    RAMPING,
+    REPORTED,
+    SATURATED,
+    THETA_PS,
+    THETA_Q4,
+    Loops,
+)
+from balancer.control.dual_cell_modes import MODE_NAMES, Planner
+from balancer.faults import AUX_VOLTAGE, BOARD, DC_OFFSET, FAULT_INPUT, LATE_TICK, NO_EFFECT, OVERCURRENT
+from balancer.gates.dual_cell import dual_cell_program
+from balancer.gates.dual_cell_table import LEASE_MS, PIN_NAMES, TABLE_WORDS, Modulator
+from balancer.gates.feed import Feed
+from balancer.native import const, micropython, ptr8, ptr32
+from balancer.protocol import GIVES, RESTS, TAKES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from balancer.faults import Latch
+    from balancer.readings import Readings
+
+_AUX_MA = const(3)
+_FLOW_DEAD_BAND_MA = const(50)
+_SIGN = const(0x800000)
+_SIGNED = const(0xFFFFFF)
+_NAME_A_CELL = (OVERCURRENT, NO_EFFECT)
+
+
+class Converter:
+    aux_names: "tuple[str, ...]" = ("aux_mv", "cell1_ma", "cell2_ma", "aux_ma")
+    extra_names: "tuple[str, ...]" = REPORTED
+    mode_names: "tuple[str, ...]" = MODE_NAMES
+
+    def __init__(self, config: "dict[str, Any]", readings: "Readings", latch: "Latch") -> None:
+        gates = config["gates"]
+        modulator = Modulator(gates["frequency_hz"], gates["dead_time_ns"])
+        self._loops = loops = Loops(config, modulator.period_clocks, modulator.most_phase_clocks)
+        self._planner = Planner(loops.most_offset_ma)
+        self.extras: Any = memoryview(loops.state)[: len(REPORTED)]
+        self.flow = bytearray(2)
+        self.probes = [(gates["first_gpio"], PIN_NAMES)]
+        self.feedback: list[tuple[int, int]] = []
+        self.running = self.settled = False
+
+        self._readings = readings
+        self._latch = latch
+        self._aux_limits_mv = (config["aux"]["undervoltage_mv"], config["aux"]["overvoltage_mv"])
+        self._stopped = False
+
+        fault_input = Pin(gates["fault_gpio"], Pin.IN, Pin.PULL_UP)  # a broken loop is a fault
+        machine = rp2.StateMachine(
+            0, dual_cell_program, out_base=Pin(gates["first_gpio"]), jmp_pin=fault_input
+        )
+        self._machine = machine
+        self._feed = feed = Feed([machine], TABLE_WORDS, modulator.table_clocks, LEASE_MS, closing=True)
+        self._checking = (fault_input.value, machine.rx_fifo, readings.aux, loops.state)
+        buffers = (readings.cell_mv, readings.aux, loops.state, self.flow)
+        self._running = buffers + self._aux_limits_mv + (loops.step, modulator.write, feed.next_table)
+
+    def configure(self, settings: "dict[str, int]") -> None:
+        self._settings = settings
+
+    def decide(self, wanted: bool, forced: bool) -> bool:
+        if not wanted and not forced:
+            return False
+        cell_mv, aux_mv, planner = self._readings.cell_mv, self._readings.aux[0], self._planner
+        planner.plan(self._settings, cell_mv[0], cell_mv[1], aux_mv)
+        self._loops.start(planner.offset_ma, planner.power_mw, cell_mv[0] - cell_mv[1])
+        self.flow[0] = self.flow[1] = 4 * planner.mode
+        lowest_mv, highest_mv = self._aux_limits_mv
+        if lowest_mv <= aux_mv <= highest_mv:
+            return True
+        self._fail(AUX_VOLTAGE)
+        return False
+
+    @micropython.viper
+    def check(self) -> object:
+        fault_input, trips, aux_array, state_array = self._checking
+        aux, state = ptr32(aux_array), ptr32(state_array)
+        state[int(AUX_MV)] = aux[0]
+        state[int(POWER_MW)] = (((aux[_AUX_MA] + _SIGN) & _SIGNED) - _SIGN) * ((aux[0] + 4) >> 3) // 125
+        state[int(OFFSET_MA)] = ((aux[1] - aux[2] + _SIGN) & _SIGNED) - _SIGN
+        if trips():
+            self._machine.get()
+            self._stopped = False  # a tripped program needs a restart, even if it tripped as the gates parked
+            self._fail(FAULT_INPUT)
+        elif fault_input():
+            self._fail(FAULT_INPUT)
+
+    @micropython.viper
+    def run(self) -> object:
+        cell_array, aux_array, state_array, flow_array, lowest_mv, highest_mv, step, write, table = (
+            self._running
+        )
+        cell_mv, aux = ptr32(cell_array), ptr32(aux_array)
+        state, flow = ptr32(state_array), ptr8(flow_array)
+        if aux[0] < int(lowest_mv) or aux[0] > int(highest_mv):
+            return self._fail(AUX_VOLTAGE)
+        limits = int(step(cell_mv[0], cell_mv[1]))
+        if limits >= int(SATURATED):
+            return self._fail(
+                DC_OFFSET if limits & int(SATURATED) else OVERCURRENT if limits & int(NO_ROOM) else NO_EFFECT
+            )
+        write(table(), state[int(THETA_Q4)] - int(BIAS), state[int(PHASE)] - int(BIAS))
+        for cell in range(2):
+            current_ma = ((aux[cell + 1] + _SIGN) & _SIGNED) - _SIGN
+            flow[cell] = flow[cell] & 0xFC
+            if current_ma > _FLOW_DEAD_BAND_MA or current_ma + _FLOW_DEAD_BAND_MA < 0:
+                flow[cell] = flow[cell] | (int(GIVES) if current_ma > 0 else int(TAKES))
+        if not limits & int(RAMPING):
+            self.settled = True
+        if not self.running:
+            self._feed.start()
+            self.running = True
+            self._stopped = False
+        elif not self._feed.renew():
+            self._fail(LATE_TICK)
+
+    def _fail(self, code: int) -> object:
+        self.off()
+        self._latch.add(code, self._readings.furthest_cell() if code in _NAME_A_CELL else BOARD)
+
+    def pause(self) -> None:
+        self._feed.park()
+        self.running = self.settled = False
+        state = self._loops.state
+        for index in range(THETA_PS, LIMITS + 1):
+            state[index] = 0
+
+    def off(self) -> None:
+        if not self._stopped:
+            self._feed.stop()
+            self.pause()
+            self._stopped = True
+        self.flow[0] = self.flow[1] = RESTS

@@ -1,0 +1,118 @@
+r"""The dual-cell link's gate table: 16 periods, some with S1 on for one clock more than the rest.
+
+          0       rise            fall            T
+    S1    ________.../‾‾‾‾‾‾‾‾‾‾‾‾\______________      T/2 - theta, centred on T/2
+    S2    ‾‾‾‾‾‾‾‾\_______________.../‾‾‾‾‾‾‾‾‾‾‾
+    S36   ______________.../‾‾‾‾‾‾‾‾‾‾‾‾‾‾\______      T/2, centred on T/2 + phase
+    S45   ‾‾‾‾‾‾‾‾‾‾‾‾‾‾\_________________.../‾‾‾      ... is the dead time
+                  |  d  |
+
+A period begins in the middle of S2's pulse, which no edge ever reaches. Any period can therefore
+follow any other, and the half pulse at a start leaves no offset in the winding.
+A word is one step: 4 bits of gates, 23 of count and 5 for the address that plays the next word.
+A table of zeros turns all gates off.
+"""
+
+from array import array
+
+from balancer.gates.timing import CLOCK_HZ, CLOCK_NS
+from balancer.native import const, micropython, ptr32
+
+PIN_NAMES = ("S1", "S2", "S36", "S45")
+PERIODS = const(16)
+TABLE_WORDS = const(144)
+LEAST_DEAD_CLOCKS = const(7)  # any less, and two steps of under four clocks could follow each other
+LEASE_MS = const(120)  # the offset is not to run unwatched for long, and the list must stay short
+
+_S1 = const(1)
+_S2 = const(2)
+_S36 = const(4)
+_S45 = const(8)
+_WORDS = const(9)  # in a period
+_COUNTED = const(9)  # addresses in the program
+_SKIP = const(2)
+_CHECK = const(0)
+_COUNTED_CLOCKS = const(4)
+_DETOUR_CLOCKS = const(2)  # _SKIP and _CHECK lengthen the step before them
+
+# Indices into the work array.
+_PERIOD = const(0)
+_DEAD = const(1)
+_SHORT_WORDS = const(2)
+_LONG_WORDS = const(11)
+
+
+@micropython.viper
+def _write_half(work: ptr32, at: int, primary: int, secondary: int) -> object:
+    """Four steps, from the first of two turn-offs. Each edge comes as its clock << 4 | its gate."""
+    dead = work[_DEAD] << 4
+    first, second = primary, secondary
+    if secondary < primary:
+        first, second = secondary, primary
+    # The turn-ons follow in the same order, of the other gate of each pair.
+    third = (first + dead) ^ (_S1 | _S2 if first & (_S1 | _S2) else _S36 | _S45)
+    work[at + 3] = (second + dead) ^ (_S1 | _S2 if second & (_S1 | _S2) else _S36 | _S45)
+    work[at] = first
+    work[at + 1] = second if second < third else third
+    work[at + 2] = third if second < third else second
+
+
+@micropython.viper
+def _encode(work: ptr32, first: int) -> object:
+    """Turn a period's edges into words, from its end backwards."""
+    end, gates, entry = work[_PERIOD], _S2 | _S45, _CHECK
+    at = first + _WORDS
+    while at > first:
+        at -= 1
+        edge = work[at]
+        clocks = end - (edge >> 4)
+        end = edge >> 4
+        if clocks >= _COUNTED_CLOCKS:
+            clocks -= _COUNTED_CLOCKS + (_DETOUR_CLOCKS if entry <= _SKIP else 0)
+            work[at] = gates | clocks << 4 | entry << 27
+            entry = _COUNTED
+        else:
+            work[at] = gates
+            entry = 10 - 2 * clocks if clocks else _SKIP
+        gates ^= edge & 15
+
+
+class Modulator:
+    def __init__(self, frequency_hz: int, dead_time_ns: int) -> None:
+        self.period_clocks = period = 2 * ((CLOCK_HZ + frequency_hz) // (2 * frequency_hz))
+        self.dead_clocks = dead = -(-dead_time_ns // CLOCK_NS)
+        self.table_clocks = PERIODS * period
+        # Even the half pulse that a stop leaves of S45 lasts three dead times.
+        self.most_phase_clocks = period // 4 - 4 * dead
+        self._hot = (array("i", [period, dead] + [0] * (2 * _WORDS)), _write_half, _encode)
+
+    @micropython.viper
+    def write(self, table: ptr32, theta_q4: int, phase: int) -> object:
+        """Theta is in sixteenths of a clock, within T/6; the phase is in clocks, within most_phase_clocks."""
+        work_array, write_half, encode = self._hot
+        work = ptr32(work_array)
+        period = work[_PERIOD]
+        width_q4 = 8 * period - theta_q4
+        rise = (period - (width_q4 >> 4)) >> 1
+        fall = (rise + (width_q4 >> 4)) << 4 | _S1
+        secondary = (period >> 2) + phase
+        write_half(work_array, _SHORT_WORDS + 1, rise << 4 | _S2, secondary << 4 | _S45)
+        work[_SHORT_WORDS] = 0
+        for at in range(5):
+            work[_LONG_WORDS + at] = work[_SHORT_WORDS + at]
+        secondary = (secondary + (period >> 1)) << 4 | _S36
+        write_half(work_array, _SHORT_WORDS + 5, fall, secondary)
+        write_half(work_array, _LONG_WORDS + 5, fall + 16, secondary)
+        encode(work_array, _SHORT_WORDS)
+        encode(work_array, _LONG_WORDS)
+
+        # The long periods are spread evenly, so the winding's flux never strays by a whole clock.
+        at = carry = 0
+        while at < TABLE_WORDS:
+            carry = (carry & 15) + (width_q4 & 15)
+            source = _LONG_WORDS if carry > 15 else _SHORT_WORDS
+            end = at + _WORDS
+            while at < end:
+                table[at] = work[source]
+                at += 1
+                source += 1

@@ -1,0 +1,135 @@
+"""The dual-cell link between its cells and its auxiliary battery: edge by edge, or averaged."""
+
+from math import expm1
+from weakref import WeakKeyDictionary
+
+from evencell.sim.cells import DECOUPLING_S, Cell
+from evencell.sim.stages.averaged import GatePattern, Steps
+from evencell.sim.stages.dual_cell_circuit import (
+    S1,
+    S2,
+    S36,
+    S45,
+    Cycle,
+    Winding,
+    conduct,
+    mean_period,
+    steady_cycle,
+)
+
+_LONGEST_STEP_S = 0.025  # of the averaged model
+_LONGEST_PERIOD_S = 100e-6
+_NUDGE_V = 1e-4
+_SETTLED_V = 5e-6
+_MOST_ITERATIONS = 12
+
+
+class DualCellStage:
+    def __init__(self, winding: Winding, cells: list[Cell], aux_v: float) -> None:
+        self.winding = winding
+        self.cells = cells
+        self.aux_v = aux_v  # an ideal source
+        self.charge_c = [0.0, 0.0]
+        self.aux_charge_c = 0.0
+        self.filtered_a = [0.0, 0.0, 0.0]  # behind the decoupling capacitors, where the shunts are
+        self.load_a = 0.0
+        self.peak_current_a = 0.0
+        self.shoot_through = False
+        self._gates = 0
+        self._current_a = 0.0
+        self._time_s = self._drawn_until_s = 0.0
+        self._undrawn_c = [0.0, 0.0, 0.0]
+        self._period: Steps | None = None  # while averaging
+        self._periods: WeakKeyDictionary[GatePattern, Steps] = WeakKeyDictionary()
+        self._solved: tuple[object, Cycle] | None = None
+
+    def set_gates(self, module: int, time_s: float, gates: int) -> None:
+        self.advance(time_s)
+        if gates & ~self._gates & S1:
+            self._draw()  # whole periods, so that the cells see no ripple
+        self._note(gates)
+        self._gates, self._period = gates, None
+
+    def comparators(self, module: int, time_s: float) -> int:
+        return 0
+
+    def tank_current_a(self, module: int, time_s: float) -> float:
+        self.advance(time_s)
+        return self._current_a
+
+    def average(self, module: int, time_s: float, pattern: GatePattern) -> None:
+        self.advance(time_s)
+        self._draw()
+        if pattern not in self._periods:
+            self._periods[pattern] = mean_period(pattern.steps)
+        for gates in pattern.masks:
+            self._note(gates)
+        self._period = self._periods[pattern]
+
+    def advance(self, time_s: float) -> None:
+        while self._time_s < time_s:
+            until_s = time_s
+            if self._period:
+                until_s = min(time_s, self._time_s + _LONGEST_STEP_S)
+                span_s = until_s - self._time_s
+                cycle = self._loaded_cycle(self._period, span_s)
+                self._current_a, peak_a = cycle.start_a, cycle.peak_a
+                moved_c = [current_a * span_s for current_a in cycle.currents_a]
+            else:
+                moved_c = [0.0, 0.0, 0.0]
+                ports_v = (self.cells[0].terminal_v, self.cells[1].terminal_v, self.aux_v)
+                span_s = time_s - self._time_s
+                self._current_a = conduct(
+                    self.winding, self._gates, ports_v, self._current_a, span_s, moved_c
+                )
+                peak_a = abs(self._current_a)
+            self.peak_current_a = max(self.peak_current_a, peak_a)
+            self.charge_c[0] += moved_c[0]
+            self.charge_c[1] += moved_c[1]
+            self.aux_charge_c += moved_c[2]
+            for port in range(3):
+                self._undrawn_c[port] += moved_c[port]
+            self._time_s = until_s
+            if self._period or until_s - self._drawn_until_s > _LONGEST_PERIOD_S:
+                self._draw()
+
+    def _note(self, gates: int) -> None:
+        if gates & (S1 | S2) == S1 | S2 or gates & (S36 | S45) == S36 | S45:
+            self.shoot_through = True
+
+    def _draw(self) -> None:
+        span_s, self._drawn_until_s = self._time_s - self._drawn_until_s, self._time_s
+        if span_s <= 0:
+            return
+        fading = expm1(-span_s / DECOUPLING_S)
+        for port, charge_c in enumerate(self._undrawn_c):
+            self.filtered_a[port] += (self.filtered_a[port] - charge_c / span_s) * fading
+            if port < 2:
+                self.cells[port].draw(charge_c / span_s + self.load_a, span_s)
+        self._undrawn_c = [0.0, 0.0, 0.0]
+
+    def _cycle(self, period: Steps, cell1_v: float, cell2_v: float) -> Cycle:
+        ports_v = (cell1_v, cell2_v, self.aux_v)
+        key = (period, ports_v, self.winding)
+        if not self._solved or self._solved[0] != key:
+            self._solved = key, steady_cycle(self.winding, period, ports_v, self._current_a)
+        return self._solved[1]
+
+    def _loaded_cycle(self, period: Steps, span_s: float) -> Cycle:
+        """A cell's resistance is as large as the loop's, so the two are solved together, by Newton's method."""
+        (open1_v, ohms1), (open2_v, ohms2) = (cell.thevenin(span_s) for cell in self.cells)
+        open1_v, open2_v = open1_v - ohms1 * self.load_a, open2_v - ohms2 * self.load_a
+        v1, v2 = open1_v - ohms1 * self.filtered_a[0], open2_v - ohms2 * self.filtered_a[1]
+        for iteration in range(_MOST_ITERATIONS):
+            cycle = self._cycle(period, v1, v2)
+            i1, i2, _ = cycle.currents_a
+            miss1_v, miss2_v = open1_v - ohms1 * i1 - v1, open2_v - ohms2 * i2 - v2
+            if abs(miss1_v) + abs(miss2_v) < _SETTLED_V:
+                break
+            by_v1 = self._cycle(period, v1 + _NUDGE_V, v2).currents_a
+            by_v2 = self._cycle(period, v1, v2 + _NUDGE_V).currents_a
+            a, b = 1 + ohms1 * (by_v1[0] - i1) / _NUDGE_V, ohms1 * (by_v2[0] - i1) / _NUDGE_V
+            c, d = ohms2 * (by_v1[1] - i2) / _NUDGE_V, 1 + ohms2 * (by_v2[1] - i2) / _NUDGE_V
+            share = (1 if iteration < 3 else 0.5) / (a * d - b * c)  # full steps can circle a diode's corner
+            v1, v2 = v1 + share * (d * miss1_v - b * miss2_v), v2 + share * (a * miss2_v - c * miss1_v)
+        return cycle
