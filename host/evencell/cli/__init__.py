@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -40,6 +41,8 @@ def _options(
 def main() -> None:
     # The models' matrices are tiny, and BLAS threads only get in their way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a board's name need not fit the terminal's encoding
     try:
         app(prog_name="evencell")
     except EvencellError as error:

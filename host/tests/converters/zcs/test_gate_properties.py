@@ -1,6 +1,5 @@
 """No profile, comparator sequence or stop gives shoot-through, a short dead time or a misplaced edge."""
 
-import contextlib
 import importlib
 import itertools
 import sys
@@ -8,7 +7,7 @@ import types
 from array import array
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from balancer.control.zcs import FULL, PulseLadder
@@ -47,10 +46,11 @@ def timings(draw):
         f"synchronous_rectification={draw(st.sampled_from(['true', 'false']))}",
         f"peak_current_ma={draw(st.integers(2000, 8000))}",
     ]
-    with contextlib.suppress(InputError):
+    try:
         load_profile("zcs", overrides)
-        return overrides
-    assume(False)
+    except InputError:
+        reject()
+    return overrides
 
 
 @pytest.fixture(scope="module")
