@@ -37,14 +37,18 @@ class Commands:
     def __init__(self, board: "Board") -> None:
         self._board = board
         self._mode_to_resume = STOP
+        # Not dir(), which tries every name that MicroPython knows and takes 30 ms.
+        self._handlers = {
+            name[3:]: getattr(self, name) for name in Commands.__dict__ if name.startswith("do_")
+        }
 
     def execute(self, request: "Any") -> "Message":
         name = request.get("do") if isinstance(request, dict) else None
-        # No getattr() with the host's own text: MicroPython keeps every name it is asked for.
-        if not isinstance(name, str) or "do_" + name not in dir(self):
+        handler = self._handlers.get(name) if isinstance(name, str) else None
+        if handler is None:
             raise ValueError("unknown command")
         try:
-            return getattr(self, "do_" + name)(request) or {}
+            return handler(request) or {}
         except OSError as error:
             raise ValueError(f"the flash could not be written ({error})")
         except MemoryError:
