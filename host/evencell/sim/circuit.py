@@ -3,11 +3,13 @@
 import importlib
 import math
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any, Protocol, runtime_checkable
 
 from evencell.profiles.common import Profile
 from evencell.sim.cells import Cell
 from evencell.sim.stages.averaged import GatePattern
+from evencell.sim.wire import Wire
 
 
 class I2cChip(Protocol):
@@ -69,6 +71,7 @@ class Circuit:
         self.i2c: dict[int, I2cChip] = {}
         self.spi_gpios: tuple[int, int, int, int] | None = None  # SCK, MOSI, MISO, CS
         self.spi: SpiChip | None = None
+        self.wires: dict[int, Wire] = {}  # by GPIO; they lock state machines together
         self.driven_mask = 0  # GPIOs that the circuit drives
         self.levels = 0  # GPIOs that the microcontroller drives high, apart from the chip select
         self.edges: list[tuple[float, int]] | None = None  # assign a list to log (time_s, levels)
@@ -78,6 +81,16 @@ class Circuit:
         self.levels = levels
         if self.edges is not None:
             self.edges.append((time_s, levels))
+
+    def short_wire(self, gpio: int, level: int | None) -> None:
+        """For every board on it, to ground or to the supply."""
+        self.wires[gpio].stuck = level
+        self.disturbances += 1
+
+    def cut_wire(self, gpio: int) -> None:
+        """Only this board's connection, and for good."""
+        self.wires[gpio] = Wire()
+        self.disturbances += 1
 
     def sense(self, time_s: float) -> int:
         """The levels on `driven_mask`."""
@@ -97,6 +110,7 @@ class Module:
     first_gpio: int
     gate_count: int
     comparator_count: int = 0
+    stage_index: int | None = None  # where other boards share the stage; else its place among the modules
     gates: int = 0
     reading: int = 0
     read_at_s: float = -math.inf
@@ -119,6 +133,7 @@ class PoweredCircuit(Circuit):
         super().__init__()
         self.stage = stage
         self.modules = modules
+        self._indexed = [(n if m.stage_index is None else m.stage_index, m) for n, m in enumerate(modules)]
         self.scope: Scope | None = None
         self.temperature_c = profile.simulation.temperature_c
         self.measured_cells = stage.cells
@@ -140,6 +155,8 @@ class PoweredCircuit(Circuit):
         self.edges = self.scope = None
         for chip in self.i2c.values():
             chip.present = True
+        for wire in self.wires.values():
+            wire.stuck = None
         if self.spi:
             self.spi.restore()
         self.disturbances += 1
@@ -159,7 +176,7 @@ class PoweredCircuit(Circuit):
         self.disturbances += 1
 
     def set_cells(self, cell_v: list[float], held: bool = False) -> None:
-        for cell, volts in zip(self.stage.cells, cell_v, strict=True):
+        for cell, volts in zip(self.measured_cells, cell_v, strict=True):
             cell.set_voltage(volts)
             cell.held = held
         self.disturbances += 1
@@ -170,7 +187,7 @@ class PoweredCircuit(Circuit):
     def drive(self, time_s: float, levels: int) -> None:
         super().drive(time_s, levels)
         self._sample_scope(time_s)
-        for index, module in enumerate(self.modules):
+        for index, module in self._indexed:
             gates = levels >> module.first_gpio & (1 << module.gate_count) - 1
             if gates != module.gates:
                 module.gates = gates
@@ -178,7 +195,7 @@ class PoweredCircuit(Circuit):
 
     def sense(self, time_s: float) -> int:
         levels = self._fault_mask if self._fault_input else 0
-        for index, module in enumerate(self.modules):
+        for index, module in self._indexed:
             if module.comparator_count:
                 if time_s - module.read_at_s >= self._COMPARATOR_DELAY_S:
                     self._sample_scope(time_s)
@@ -195,7 +212,7 @@ class PoweredCircuit(Circuit):
         return self.edges is not None or self.scope is not None
 
     def average(self, first_gpio: int, time_s: float, pattern: GatePattern | None) -> None:
-        for index, module in enumerate(self.modules):
+        for index, module in self._indexed:
             if module.first_gpio != first_gpio:
                 continue
             module.read_at_s = math.inf if pattern else -math.inf  # nothing reads comparators meanwhile
@@ -210,9 +227,9 @@ class PoweredCircuit(Circuit):
                 scope.current_a.append(self.stage.tank_current_a(scope.module, at_s))
 
 
-def make_circuit(profile: Profile) -> PoweredCircuit:
+def make_cells(profile: Profile, cell_v: list[float]) -> list[Cell]:
     model = profile.simulation
-    cells = [
+    return [
         Cell(
             profile.cells.chemistry,
             volts,
@@ -221,9 +238,16 @@ def make_circuit(profile: Profile) -> PoweredCircuit:
             model.relaxation_mohm / 1000,
             model.relaxation_s,
         )
-        for volts in profile.initial_cell_v()
+        for volts in cell_v
     ]
-    converter = importlib.import_module(f"evencell.sim.converters.{profile.converter.replace('-', '_')}")
-    circuit: PoweredCircuit = converter.make_circuit(profile, cells)
+
+
+def converter_model(profile: Profile) -> ModuleType:
+    return importlib.import_module(f"evencell.sim.converters.{profile.converter.replace('-', '_')}")
+
+
+def make_circuit(profile: Profile) -> PoweredCircuit:
+    cells = make_cells(profile, profile.initial_cell_v())
+    circuit: PoweredCircuit = converter_model(profile).make_circuit(profile, cells)
     importlib.import_module(f"evencell.sim.sensors.{profile.sensors.chip}").attach(profile, circuit)
     return circuit

@@ -1,24 +1,41 @@
 """Makes a simulated board from a recipe."""
 
 import importlib.util
+from dataclasses import replace
 from pathlib import Path
 
 from evencell.errors import InputError
 from evencell.profiles.build import Recipe, build
 from evencell.sim.board import SimulatedBoard
-from evencell.sim.circuit import Circuit, make_circuit
+from evencell.sim.circuit import Circuit, converter_model, make_circuit
+from evencell.sim.wire import Wire
 
 
 def launch(
     kind: str, recipe: Recipe, *, blank: bool = False, bare: bool = False, image: Path | None = None
 ) -> SimulatedBoard:
-    """A `blank` board has only MicroPython on it. A `bare` one, like a bench board, has nothing wired to it."""
-    circuit = Circuit() if bare or recipe.bench else make_circuit(recipe.profile)
+    """A `blank` board has only MicroPython on it. A `bare` one, like a bench board, has nothing wired to it.
+
+    Where the converter takes several boards, a virtual one comes with all the others, already flashed.
+    """
+    profile, unwired = recipe.profile, bare or recipe.bench
+    circuit = Circuit() if unwired else make_circuit(profile)
+    if unwired:  # a pad that one state machine drives and another watches is still a wire
+        circuit.wires = {gpio: Wire() for gpio in getattr(profile, "wire_gpios", list)()}
     if kind == "virtual":
         from evencell.sim.virtual.board import VirtualBoard
         from evencell.sim.virtual.interpreter import ARCH
+        from evencell.sim.virtual.system import System
 
-        return VirtualBoard(circuit, {} if blank else build(recipe, ARCH).files)
+        files = {} if blank else build(recipe, ARCH).files
+        make_peers = None if unwired else getattr(converter_model(profile), "make_peers", None)
+        if make_peers is None:
+            return VirtualBoard(circuit, files)
+        peers = [
+            (its, build(replace(recipe, profile=peer), ARCH).files)
+            for peer, its in make_peers(profile, circuit)
+        ]
+        return System([(circuit, files), *peers])
 
     if importlib.util.find_spec("rp2040py") is None:
         raise InputError("The emulator needs rp2040py; install evencell with its [emulator] extra.")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from evencell.device.board import Board
 from evencell.device.ports import Port, SimulatedPort
@@ -53,11 +53,32 @@ def circuit_of(port: Port) -> PoweredCircuit:
     return port.simulation.circuit
 
 
+def pack_cell_v(profile: Profile) -> list[float]:
+    """A board of a system measures only some of the pack."""
+    return list(getattr(profile, "pack_cell_v", profile.initial_cell_v)())
+
+
 def _refuse_shoot_through(circuit: PoweredCircuit) -> None:
     if circuit.stage.shoot_through:
         raise BoardError(
             "Both switches of a half-bridge were on together; do not put this firmware on a board."
         )
+
+
+def peer_boards(port: Port) -> list[Board]:
+    """The other boards of a virtual system. Closing the port closes them."""
+    peers = getattr(port.simulation, "peers", [])
+    for peer in peers:
+        peer.output.clear()
+    return [Board(SimulatedPort(f"{port.name} peer {n}", peer)) for n, peer in enumerate(peers, start=1)]
+
+
+def _faults_of_peers(port: Port) -> tuple[Fault, ...]:
+    return tuple(
+        replace(fault, message=f"on {peer.port.name}, {fault.message}")
+        for peer in peer_boards(port)
+        for fault in peer.sample().faults
+    )
 
 
 def balance(
@@ -78,17 +99,18 @@ def balance(
         if sample.faults or sample.time_s >= min(idle_since_s + _IDLE_S, duration_s):
             break
     _refuse_shoot_through(circuit)
+    faults = sample.faults or _faults_of_peers(board.port)
     circuit.advance(board.port.now_s())
     return Run(
         board=profile.name,
-        state=sample.state,
+        state="fault" if faults else sample.state,
         balanced=sample.state == "idle" and sample.spread_v * 1000 < profile.settings["start_spread_mv"],
         elapsed_s=min(idle_since_s, sample.time_s),
         capacity_mah=profile.simulation.capacity_mah,
-        initial_cell_v=profile.initial_cell_v(),
+        initial_cell_v=pack_cell_v(profile),
         final_cell_v=[round(cell.terminal_v, 4) for cell in circuit.stage.cells],
         peak_current_a=round(circuit.stage.peak_current_a, 4),
-        faults=sample.faults,
+        faults=faults,
     )
 
 
@@ -109,6 +131,8 @@ def steady_state(port: Port, profile: Profile) -> SteadyState:
     """Settles on the averaged model, then measures at switching level over whole repeats of the gates."""
     circuit = circuit_of(port)
     circuit.set_cells(profile.initial_cell_v(), held=True)
+    for cell in circuit.stage.cells:  # those that only other boards measure, too
+        cell.held = True
     board = Board(port)
     board.command("start", force=True)
     last_a: list[float] = []
@@ -139,4 +163,4 @@ def steady_state(port: Port, profile: Profile) -> SteadyState:
     _refuse_shoot_through(circuit)
     rounded_a = [round(current_a, 5) for current_a in currents_a]
     peak_a = round(circuit.stage.peak_current_a, 4)
-    return SteadyState(profile.name, profile.initial_cell_v(), rounded_a, peak_a, sample.extras)
+    return SteadyState(profile.name, pack_cell_v(profile), rounded_a, peak_a, sample.extras)

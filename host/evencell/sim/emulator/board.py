@@ -95,7 +95,7 @@ class EmulatedBoard(SimulatedBoard):
     def run(self, duration_s: float, until_output: bool = False) -> None:
         clock = self.mcu.clock
         end_ns = clock.nanos + max(round(duration_s * 1e9 / CLOCK_NS), 1) * CLOCK_NS
-        self._pins.sense()
+        self._pins.notice_outside()
         while clock.nanos < end_ns and not (until_output and self.output):
             self._usb.exchange()
             self._run_cpu(min(clock.nanos + _SLICE_NS, end_ns))

@@ -13,12 +13,14 @@ from evencell.sim.circuit import Circuit
 _IO_BANK0, _PADS_BANK0, _DMA, _PIO0, _PIO1 = 0x40014, 0x4001C, 0x50000, 0x50200, 0x50300
 _LOW, _HIGH = 0, 1
 _NEVER_Q8 = 1 << 61
-_PLAIN, _READS_PINS, _COUNTS_X, _SPINS = range(4)
+_PLAIN, _READS_PINS, _COUNTS_X, _COUNTS_Y, _SPINS = range(5)
 
 
 def _classify(address: int, word: int) -> int:
     if word == 0x0040 | address:  # jmp x-- onto itself
         return _COUNTS_X
+    if word == 0x0080 | address:
+        return _COUNTS_Y
     if word == address:
         return _SPINS
     reads_pins = word & 0xE0E0 == 0x4000 or word & 0xE007 == 0xA000  # in or mov from pins
@@ -54,6 +56,7 @@ class Pins:
         self._circuit = circuit
         self._clock = 0
         self._high = self._driving = self._sensed = 0
+        self._shorts: dict[int, int] = {}
         for key in (_IO_BANK0, _PADS_BANK0, _DMA, _PIO0, _PIO1):
             mcu.peripherals[key] = _Synchronised(mcu.peripherals[key], self)
         self._select_mask = 1 << circuit.spi_gpios[3] if circuit.spi_gpios else 0
@@ -82,6 +85,16 @@ class Pins:
         self._drive()
         self.busy = False
 
+    def notice_outside(self) -> None:
+        """Call after the circuit may have been changed from outside."""
+        self.sense()
+        wires = self._circuit.wires
+        shorts = {gpio: wire.stuck for gpio, wire in wires.items() if wire.stuck is not None}
+        if shorts != self._shorts:
+            self._shorts = shorts
+            for gpio in wires:
+                self._on_pin(gpio, self._mcu.gpio[gpio].value)
+
     def sense(self) -> None:
         levels = self._circuit.sense(self._clock / CLOCK_HZ)
         changed, self._sensed = (levels ^ self._sensed) & ~self._driving, levels
@@ -98,7 +111,9 @@ class Pins:
         self._high = self._high | bit & ~self._select_mask if state == _HIGH else self._high & ~bit
         self._driving = self._driving | bit if state in (_LOW, _HIGH) else self._driving & ~bit
         # A real pad reads back what it drives; rp2040py's does not.
-        if self._driving & bit:
+        if gpio in self._shorts:
+            pin.set_input_value(bool(self._shorts[gpio]))
+        elif self._driving & bit:
             pin.set_input_value(state == _HIGH)
         elif self._circuit.driven_mask & bit:
             pin.set_input_value(bool(self._sensed & bit))
@@ -144,9 +159,12 @@ class Pins:
                             self.sense()
                         elif kind == _SPINS:
                             machine.next_due_fp = _NEVER_Q8
-                        else:
+                        elif kind == _COUNTS_X:
                             machine.next_due_fp += machine.x * machine.div_fp
                             machine.x = 0
+                        else:
+                            machine.next_due_fp += machine.y * machine.div_fp
+                            machine.y = 0
                 block.advance(0)
             run_due_alarms(0)
             if self._high != circuit.levels:

@@ -59,6 +59,7 @@ class VirtualBoard(SimulatedBoard):
 
     def _reset(self) -> None:
         self._chip.interrupt(self._clock)
+        self._chip.power_down(self._clock)
         self._chip = Chip(self.circuit, self._clock)
         self._watchdog_due = NEVER
         self._ticks_offset_ms = -TICKS_WRAP_AFTER_MS - self._clock // _CLOCKS_PER_MS
@@ -88,15 +89,11 @@ class VirtualBoard(SimulatedBoard):
 
     def run(self, duration_s: float, until_output: bool = False) -> None:
         end = self._clock + max(round(duration_s * CLOCK_HZ), 1)
-        self._chip.notice_outside(self._clock)
-        if self.host_reads and self._usb_fifo:
-            self.output += self._usb_fifo
-            self._usb_fifo.clear()
+        self._notice_outside()
         while True:
             if self._waiting:
-                due, events = self._waiting
-                woken = (events & m.READABLE and self.input) or (events & m.WRITABLE and self._room())
-                if due <= self._clock or woken or _CTRL_C in self.input:
+                due = self._waiting[0]
+                if due <= self._clock or self._is_woken():
                     self._end_wait(
                         min(end, self._clock + round(self.read_ahead_s * CLOCK_HZ)) if until_output else end
                     )
@@ -104,11 +101,26 @@ class VirtualBoard(SimulatedBoard):
                     return
                 else:
                     self._advance(min(due, end))
-            elif not self._serve():
-                if self._run_hung(end):
+            elif self._receive():
+                self._handle(NEVER)
+                if until_output and self.output and self._clock < self._free_until:
+                    return  # the caller decodes while the guest runs on
+            else:
+                if not self._nudge_hung():
+                    self._advance(min(self._clock + 10 * _CLOCKS_PER_MS, end))
+                if self._clock >= end:
                     return
-            elif until_output and self.output and self._clock < self._free_until:
-                return  # the caller decodes while the guest runs on
+
+    def _notice_outside(self) -> None:
+        self._chip.notice_outside(self._clock)
+        if self.host_reads and self._usb_fifo:
+            self.output += self._usb_fifo
+            self._usb_fifo.clear()
+
+    def _is_woken(self) -> bool:
+        events = self._waiting[1] if self._waiting else 0
+        ready = (events & m.READABLE and self.input) or (events & m.WRITABLE and self._room())
+        return bool(ready) or _CTRL_C in self.input
 
     def _end_wait(self, horizon: int) -> None:
         clock, self._waiting = self._clock, None
@@ -117,16 +129,16 @@ class VirtualBoard(SimulatedBoard):
         self._free_until = min(clock + self._stride.free_clocks(clock, steady), horizon)
         self._reply(surroundings, self._free_until)
 
-    def _run_hung(self, end: int) -> bool:
+    def _nudge_hung(self) -> bool:
+        """Pass a Ctrl-C on to a silent guest, if there is one."""
         assert self._guest
         self._patience_ms = 1
-        if _CTRL_C in self.input:
-            del self.input[: self.input.index(_CTRL_C) + 1]
-            self._guest.interrupt()
-            self._patience_ms = _HUNG_AFTER_MS
-        else:
-            self._advance(min(self._clock + 10 * _CLOCKS_PER_MS, end))
-        return self._clock >= end
+        if _CTRL_C not in self.input:
+            return False
+        del self.input[: self.input.index(_CTRL_C) + 1]
+        self._guest.interrupt()
+        self._patience_ms = _HUNG_AFTER_MS
+        return True
 
     def _advance(self, clock: int) -> bool:
         """False if the watchdog reset the board on the way."""
@@ -134,45 +146,58 @@ class VirtualBoard(SimulatedBoard):
         self._clock = self._watchdog_due if bitten else clock
         self._chip.advance(self._clock)
         if bitten:
-            self.watchdog_resets += 1
-            self._reset()
+            self._bite()
         return not bitten
 
-    def _serve(self) -> bool:
-        """Handle what the guest has sent. False if it is silent."""
-        guest = self._guest
-        if guest is None:
+    def _bite(self) -> None:
+        self.watchdog_resets += 1
+        self._reset()
+
+    def _receive(self) -> bool:
+        """False if the guest is silent."""
+        if self._guest is None:
             raise BoardError("The virtual board is closed.")
-        data = guest.receive(self._patience_ms, self.output)
+        data = self._guest.receive(self._patience_ms, self.output)
         if data is None:
             return False
         if not data:
             said = " ".join(self.output[-300:].decode(errors="replace").split())
             raise BoardError(f"The virtual board's interpreter ended ({said or 'without a word'}).")
         self._patience_ms = _HUNG_AFTER_MS
-        data, start = self._received + data, 0
+        self._received += data
+        return True
+
+    def _next_stamp(self) -> int | None:
+        """The clock of the next request, if all of it has arrived."""
+        if len(self._received) < _REQUEST.size:
+            return None
+        _, _, length, clock, _, _ = _REQUEST.unpack_from(self._received)
+        return int(clock) if len(self._received) >= _REQUEST.size + length else None
+
+    def _handle(self, last_clock: int) -> None:
+        """Serve the requests that have arrived, up to this clock."""
+        guest, data, start = self._guest, self._received, 0
         while len(data) - start >= _REQUEST.size:
             request, wants_reply, length, clock, first, second = _REQUEST.unpack_from(data, start)
             end = start + _REQUEST.size + length
-            if end > len(data):
+            if end > len(data) or clock > last_clock:
                 break
             start = end
             if clock > self._clock:
                 if clock < self._chip.due and clock < self._watchdog_due:
                     self._clock = clock
                 elif not self._advance(clock):
-                    return True
+                    return
             if request == m.WAIT:
                 self._waiting = (first if first >= 0 else NEVER, second)
                 self._free_until = 0
                 continue
             result = self._handlers[request](self._clock, first, second, data[end - length : end])
             if guest is not self._guest:
-                return True
+                return
             if wants_reply:
                 self._reply(result or 0)
         self._received = data[start:]
-        return True
 
     def _reply(self, result: int | bytes, value: int = 0) -> None:
         assert self._guest
@@ -191,4 +216,5 @@ class VirtualBoard(SimulatedBoard):
         self._watchdog_due = clock + timeout_ms * _CLOCKS_PER_MS if timeout_ms else NEVER
 
     def _gates_active(self) -> bool:
-        return self._chip.is_playing() or bool(self.circuit.levels)
+        wires = sum(1 << gpio for gpio in self.circuit.wires)
+        return self._chip.is_playing() or bool(self.circuit.levels & ~wires)

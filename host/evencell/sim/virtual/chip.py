@@ -7,6 +7,7 @@ from evencell.sim.circuit import Circuit
 from evencell.sim.virtual.dma import Channel, Dma
 from evencell.sim.virtual.fast_forward import Lane
 from evencell.sim.virtual.guest.messages import PIO0, SIO
+from evencell.sim.virtual.locked_lane import LockedLane
 from evencell.sim.virtual.pio import NEVER, Block
 
 
@@ -27,13 +28,45 @@ class Chip:
         for number, machine in enumerate(self.machines):
             machine.on_fifo = partial(self.dma.serve, number)
             machine.on_starved = partial(self._starved, number)
+        self._locks: dict[int, tuple[int, bool]] = {}  # by machine: the wire's GPIO, and whether it drives it
+        self._locked: list[LockedLane] = []
+        self._wires = dict(circuit.wires)
+        for wire in self._wires.values():
+            wire.on_edge[circuit] = self._on_wire_edge
+            wire.before_break[circuit] = self._resume_listeners
         if circuit.levels:
             circuit.drive(clock / CLOCK_HZ, 0)
+
+    def power_down(self, clock: int) -> None:
+        for gpio, wire in self._wires.items():
+            if self._driving >> gpio & 1:
+                wire.drive(clock, 0)
+
+    def note_pins(self, number: int, jmp_gpio: int, set_gpio: int | None) -> None:
+        """A machine drives a wire as its set pin, or follows one as its jump pin."""
+        self._locks.pop(number, None)
+        if set_gpio in self._wires:
+            self._locks[number] = (set_gpio, True)
+        elif jmp_gpio in self._wires:
+            self._locks[number] = (jmp_gpio, False)
+
+    def _on_wire_edge(self, clock: int) -> None:
+        self._wake_pollers(clock)
+        self.replan()
+
+    def _resume_listeners(self, clock: int) -> None:
+        for lane in self._locked:
+            if not lane.drives:
+                lane.resume(clock)
+        self.replan()
 
     def read(self, clock: int) -> int:
         circuit = self.circuit
         outside = circuit.sense(clock / CLOCK_HZ) | self.pull_ups & ~circuit.driven_mask
-        return self._high | outside & ~self._driving
+        levels = self._high | outside & ~self._driving
+        for gpio, wire in self._wires.items():
+            levels = levels & ~(1 << gpio) | wire.level(clock) << gpio
+        return levels
 
     def write(self, block: int, clock: int, mask: int, levels: int, directions: bool) -> None:
         self.set_outputs(PIO0 + block, clock, mask, levels, directions)
@@ -60,6 +93,9 @@ class Chip:
         if high == self._high:
             return
         self._high = high
+        for gpio, wire in self._wires.items():
+            if driving >> gpio & 1:
+                wire.drive(clock, high >> gpio & 1)
         self.circuit.drive(clock / CLOCK_HZ, high)
         for lane in self._lanes.values():
             if lane.edges and (gates := self._gates(lane)) != lane.edges[-1][1]:
@@ -72,6 +108,8 @@ class Chip:
                 machine.wake(clock + 1)
 
     def _gates(self, lane: Lane) -> int:
+        if isinstance(lane, LockedLane) and lane.drives:
+            return self._high >> lane.gpio & 1
         return self._high >> lane.machine.out_base & (1 << lane.machine.out_count) - 1
 
     def advance(self, clock: int) -> None:
@@ -91,6 +129,8 @@ class Chip:
                 if first is None or soonest > clock:
                     break
                 first.step()
+                for locked in self._locked:
+                    locked.wake_at_next_edge(soonest)
         self.replan()
 
     def replan(self) -> None:
@@ -117,6 +157,8 @@ class Chip:
 
     def is_steady(self) -> bool:
         """Nothing is executing: each gate table is either being skipped or not playing."""
+        if self._wires:  # another board may change them at any time
+            return False
         return not self.circuit.needs_every_edge() and all(machine.due == NEVER for machine in self.machines)
 
     def is_playing(self) -> bool:
@@ -132,6 +174,7 @@ class Chip:
         """Call after the circuit may have been changed from outside."""
         disturbed = self.circuit.disturbances != self._disturbances
         if disturbed:
+            self._follow_cuts(clock)
             self._disturbances = self.circuit.disturbances
             self._wake_pollers(clock)
             for lane in self._lanes.values():
@@ -139,12 +182,29 @@ class Chip:
         if disturbed or self.circuit.needs_every_edge():
             self.interrupt(clock)
 
+    def _follow_cuts(self, clock: int) -> None:
+        for gpio, wire in self.circuit.wires.items():
+            if wire is not (old := self._wires[gpio]):
+                self.interrupt(clock)
+                wire.on_edge[self.circuit] = old.on_edge.pop(self.circuit)
+                wire.before_break[self.circuit] = old.before_break.pop(self.circuit)
+                self._wires[gpio] = wire
+                if self._driving >> gpio & 1:
+                    old.drive(clock, 0)
+                    wire.drive(clock, self._high >> gpio & 1)
+                for lane in self._locked:
+                    lane.connect()
+
     def _hold(self, clock: int, channel: Channel) -> bool:
         number = self.dma.machine_number(channel)
         if number is None or not Lane.fits(channel, self.dma):
             return False
         if number not in self._lanes or self._lanes[number].data is not channel:
-            self._lanes[number] = Lane(self.machines[number], channel, self.dma, self.circuit)
+            parts = (self.machines[number], channel, self.dma, self.circuit)
+            self._lanes[number] = (
+                LockedLane(*parts, *self._locks[number]) if number in self._locks else Lane(*parts)
+            )
+            self._locked = [lane for lane in self._lanes.values() if isinstance(lane, LockedLane)]
         self.machines[number].wake(clock)
         return True
 

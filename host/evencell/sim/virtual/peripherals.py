@@ -86,7 +86,9 @@ class Peripherals:
         self._chip.blocks[block].instructions[offset : offset + len(words)] = words
 
     def _configure(self, _: int, number: int, divider_q8: int, registers: bytes) -> None:
-        self._chip.machines[number].configure(divider_q8, *struct.unpack("<III", registers))
+        execctrl, shiftctrl, pinctrl = struct.unpack("<III", registers)
+        self._chip.machines[number].configure(divider_q8, execctrl, shiftctrl, pinctrl)
+        self._chip.note_pins(number, execctrl >> 24 & 31, pinctrl >> 5 & 31 if pinctrl >> 26 & 7 else None)
 
     def _enable(self, clock: int, number: int, enabled: int, _: bytes) -> None:
         machine = self._chip.machines[number]

@@ -33,7 +33,9 @@ class Stride:
             )
             for address, chip in self._twinned.items()
         ]
-        return json.dumps([self._circuit.i2c_gpios, self._circuit.spi_gpios, chips]).encode()
+        return json.dumps(
+            [self._circuit.i2c_gpios, self._circuit.spi_gpios, list(self._circuit.wires), chips]
+        ).encode()
 
     def export(self, clock: int) -> bytes:
         return b"".join([chip.export(clock / CLOCK_HZ) for chip in self._twinned.values()])

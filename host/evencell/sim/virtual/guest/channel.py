@@ -107,10 +107,10 @@ def spend(clocks: int) -> None:
         _synchronise(until, 0)
 
 
-def status() -> bytes:
+def status(fresh: bool = False) -> bytes:
     """Pins, FIFOs and DMA in one reply, which also serves the next few questions. Each wait brings one."""
     global _status, _status_uses
-    if not _status or _status_uses > 16:
+    if fresh or not _status or _status_uses > 16:
         call(STATUS)
         _status, _status_uses = payload, 0
     _status_uses += 1

@@ -21,6 +21,7 @@ _SIO = _BYTES[m.SIO]
 board_id = b""
 twins: "dict[int, Any]" = {}  # by pins and address, as in a request
 spi_twins: "dict[tuple[int, ...], Any]" = {}  # by SCK, MOSI and MISO
+wire_gpios: "list[int]" = []  # too fast for a reading to be reused
 selected_by: "dict[int, Any]" = {}  # the same, by their chip select
 
 
@@ -67,7 +68,9 @@ class Pin:
 
     def value(self, level: object = None) -> "int | None":
         if level is None:
-            return int(unpack_from("<I", channel.status(), m.STATUS_PINS)[0] >> self.gpio & 1)
+            return int(
+                unpack_from("<I", channel.status(self.gpio in wire_gpios), m.STATUS_PINS)[0] >> self.gpio & 1
+            )
         if self._selects:  # nothing else is on this pin, so the simulation need not hear of it
             channel.clock += _PIN_CLOCKS
             self._selects.select(channel.clock / _CLOCK_HZ, not level)

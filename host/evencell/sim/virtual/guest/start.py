@@ -66,7 +66,7 @@ def _show_result(value: object) -> None:
 
 def _make_twins() -> None:
     channel.call(m.TWINS)
-    gpios, spi_gpios, chips = json.loads(channel.payload)
+    gpios, spi_gpios, machine_module.wire_gpios, chips = json.loads(channel.payload)
     sys.path.append(sys.path[0] + "/../../chips")
     for address, module, name, arguments, size in chips:
         chip = getattr(__import__(module), name)(*arguments)

@@ -1,0 +1,197 @@
+"""One bridge of a flyback ring, on a board of its own.
+
+One node is the source: it sends a burst on SYNC for each of its runs, and rests the line in its pauses.
+Every gate, the source's too, fires only on SYNC's edges, so the whole ring pauses together. The other
+nodes decide only late in such a rest. Any node may raise ASK, and all see the sum of those on ASKED.
+"""
+
+from array import array
+
+import rp2
+from machine import Pin
+
+from balancer.control.flyback import IDLE, P1, PATTERN_NAMES, make_rule
+from balancer.control.flyback_node import CELLS, choose_own_pattern, estimate_flow
+from balancer.faults import BOARD, FAULT_INPUT, LATE_TICK, SYNC_LOST
+from balancer.gates.feed import Feed
+from balancer.gates.flyback_node import arm, make_programs
+from balancer.gates.flyback_node_table import ASK, ASKED, PIN_NAMES, RESTING, SYNC, TRIPPED, Sequence
+from balancer.native import const, micropython
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from balancer.faults import Latch
+    from balancer.readings import Readings
+
+_GRACE_MS = const(3000)  # beyond the longest burst; the source may be restarting
+_ANSWER_TICKS = const(5)  # within which a running source answers ASK
+
+_PATTERN = const(2)  # indices into the extras
+_RESTING = const(3)
+
+# Indices into the counts, all in ticks.
+_QUIET = const(0)  # for which SYNC has rested
+_UNQUIET = const(1)  # for which it has not
+_LONGEST_UNQUIET = const(2)
+_PAUSE = const(3)
+_RUN = const(4)  # since the decision
+_MOST_TICKS = const(1_000_000)
+
+# What the state machines are doing.
+_STOPPED = const(0)
+_ARMED = const(1)
+_PARKED = const(2)
+
+
+class Converter:
+    aux_names: "tuple[str, ...]" = ()
+    extra_names: "tuple[str, ...]" = ("t1_ns", "t2_ns", "pattern", "sync_resting")
+    mode_names: "tuple[str, ...]" = PATTERN_NAMES
+
+    def __init__(self, config: "dict[str, Any]", readings: "Readings", latch: "Latch") -> None:
+        gates, (_, t1_ns, t2_ns) = config["gates"], config["ladder"][0]
+        first = gates["first_gpio"]
+        self.extras = array("i", [t1_ns, t2_ns, IDLE, 0])
+        self.flow = bytearray(CELLS)
+        self.probes = [(first, PIN_NAMES)]
+        self.feedback: list[tuple[int, int]] = []
+        self.running = self.settled = False
+
+        self._latch = latch
+        self._tick_ms = config["tick_ms"]
+        self._is_source = config["node"]["source"]
+        self._counts = counts = array("i", [0] * 5)
+        self._state = _STOPPED
+        self._chosen = self._pattern = IDLE  # by the law, which is the memory of its hysteresis; and to play
+        self._ask = Pin(first + ASK, Pin.OUT, value=0)
+        self._asking = False
+
+        fault_input = Pin(gates["fault_gpio"], Pin.IN, Pin.PULL_UP)  # a broken loop is a fault
+        sync = Pin(first + SYNC) if self._is_source else Pin(first + SYNC, Pin.IN, Pin.PULL_DOWN)
+        gate, source = make_programs(first + SYNC)
+        machines = [rp2.StateMachine(0, gate, out_base=Pin(first), in_base=fault_input, jmp_pin=sync)]
+        if self._is_source:
+            machines.append(rp2.StateMachine(1, source, set_base=sync))
+        self._machines = [(machine, arm((gate, source)[index])) for index, machine in enumerate(machines)]
+        sequence = Sequence(gates["frequency_hz"], t1_ns, t2_ns)
+        self._feed = feed = Feed(machines, sequence.table_words, sequence.table_clocks)
+        asked = Pin(first + ASKED, Pin.IN, Pin.PULL_DOWN).value
+        self._deciding = (choose_own_pattern, readings.cell_mv, make_rule(config["control"]), asked, counts)
+        self._checking = (machines[0].rx_fifo, sync.value, fault_input.value, counts, self.extras)
+        self._loading = (sequence.write, feed.next_table, estimate_flow, readings.cell_mv)
+        self._running = (feed.renew, counts)
+
+    def configure(self, settings: "dict[str, int]") -> None:
+        self._counts[_PAUSE] = -(-settings["pause_ms"] // self._tick_ms)
+        self._counts[_LONGEST_UNQUIET] = (settings["run_ms"] + _GRACE_MS) // self._tick_ms
+
+    @micropython.native
+    def decide(self, wanted: bool, forced: bool) -> bool:
+        choose, cell_mv, rule, asked, counts = self._deciding
+        is_source = self._is_source
+        if not (is_source or forced or counts[_QUIET] >= counts[_PAUSE]):
+            return False  # the ring's currents are still in these readings
+        pattern = choose(self._chosen, cell_mv, rule)
+        asking = forced or (wanted and pattern != IDLE)
+        if asking != self._asking:
+            self._asking = asking
+            self._ask(asking)
+        # Neighbours see different cells, so a node that is content still partners one that is not.
+        needed = asking or asked()
+        self._chosen = pattern = pattern if needed else IDLE
+        self._pattern = self.extras[_PATTERN] = pattern = P1 if forced and pattern == IDLE else pattern
+        counts[_RUN] = 0
+        return bool(needed) and (is_source or pattern != IDLE)
+
+    @micropython.native
+    def check(self) -> None:
+        stops, sync, fault_input, counts, extras = self._checking
+        stopped = stops()  # before the line, so that a burst which ends in between is not taken for a glitch
+        # One look can fall on a pulse, but three cannot.
+        extras[_RESTING] = resting = sync() and sync() and sync()
+        if resting:
+            counts[_UNQUIET] = 0
+            if counts[_QUIET] < _MOST_TICKS:
+                counts[_QUIET] += 1
+        else:
+            counts[_QUIET] = 0
+            if counts[_UNQUIET] < counts[_LONGEST_UNQUIET]:
+                counts[_UNQUIET] += 1
+            else:
+                self._latch.add(SYNC_LOST, BOARD)
+        if fault_input():
+            self._latch.add(FAULT_INPUT, BOARD)
+        if stopped:
+            self._explain_stop(resting)
+        elif self._state == _PARKED:
+            self._stop()
+
+    def _explain_stop(self, resting: int) -> None:
+        machine = self._machines[0][0]
+        cause = machine.rx_fifo()
+        self._stop()
+        if cause == TRIPPED:
+            self._latch.add(FAULT_INPUT, BOARD)
+        elif cause != RESTING or not resting:
+            self._latch.add(SYNC_LOST, BOARD)
+            if not resting:
+                self._counts[_UNQUIET] = self._counts[_LONGEST_UNQUIET]  # no clearing it until the line rests
+
+    @micropython.native
+    def run(self) -> None:
+        renew, counts = self._running
+        is_source = self._is_source
+        counts[_RUN] = ticks = counts[_RUN] + 1
+        if ticks == 1:
+            write, next_table, estimate, cell_mv = self._loading
+            write(next_table(), self._pattern)
+            estimate(cell_mv, self.flow, self._pattern)
+        # The source waits a tick, in which the others see ASKED and decide.
+        if ticks == 1 + is_source:
+            for machine, go in self._machines:
+                machine.exec(go)
+            self._feed.start()
+            self._state = _ARMED
+            self.running = self.settled = is_source
+        elif self._state == _ARMED:
+            self.running = self.settled = not counts[_QUIET]
+            if not renew():
+                self._fail(LATE_TICK)
+            elif counts[_QUIET] and is_source:
+                self._fail(SYNC_LOST)  # it cannot hear its own pulses
+            elif counts[_QUIET] and ticks > _ANSWER_TICKS:
+                self.off()  # the source is stopped, and this decision must not wait for it and go stale
+        elif is_source and ticks > 1:
+            self._fail(SYNC_LOST)  # the line went high in the middle of its own burst
+
+    def _fail(self, code: int) -> None:
+        self.off()
+        self._latch.add(code, BOARD)
+
+    def pause(self) -> None:
+        if self._state == _ARMED:
+            self._feed.park()
+            self._state = _PARKED
+        self.running = self.settled = False
+
+    def _stop(self) -> None:
+        for machine, _ in self._machines:
+            machine.restart()  # first, and while it runs: disabling it would freeze its pin
+        self._feed.stop()
+        machine = self._machines[0][0]
+        while machine.rx_fifo():
+            machine.get()
+        self._state = _STOPPED
+        self.running = self.settled = False
+
+    def off(self) -> None:
+        if self._state != _STOPPED:
+            self._stop()
+        if self._asking:
+            self._asking = False
+            self._ask(0)
+        if self.extras[_PATTERN] or self.flow[2]:
+            self.extras[_PATTERN] = IDLE
+            estimate_flow(self._deciding[1], self.flow, IDLE)
