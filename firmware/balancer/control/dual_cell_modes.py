@@ -1,6 +1,8 @@
-"""Which of the paper's three modes (Table I) the dual-cell link is in, and what current and power it needs."""
+"""Which of the paper's three modes (Table I) the dual-cell link is in, and what offset and power it needs."""
 
-from balancer.native import const
+from array import array
+
+from balancer.native import const, micropython, ptr32
 
 AUTOMATIC = const(0)
 C2C_AND_C2A = const(1)  # the higher cell charges the lower cell and the auxiliary battery
@@ -8,49 +10,63 @@ C2C_AND_A2C = const(2)  # the higher cell and the auxiliary battery charge the l
 C2A_ONLY = const(3)  # both cells charge the auxiliary battery, the higher one faster
 MODE_NAMES = ("", "c2c+c2a", "c2c+a2c", "c2a")
 
-_AUX_HYSTERESIS_SHIFT = const(5)  # a full battery must sink by 1/32 before it is charged again
+# Indices into Planner.state: the goals, what it remembers, and the settings.
+GOAL_OFFSET_MA = const(0)  # cell 1's current less cell 2's
+GOAL_POWER_MW = const(1)  # into the auxiliary battery
+_AUX_WAS_FULL = const(2)
+_MODE = const(3)
+_POWER_MW = const(4)
+_SHARE_MA = const(5)
+_TRANSFER_MA = const(6)
+_TRANSFER_SPREAD_MV = const(7)
+_AUX_FULL_MV = const(8)
+_STOP_SPREAD_MV = const(9)
+_START_CELL_MV = const(10)
 
 
 class Planner:
-    def __init__(self, most_offset_ma: int) -> None:
-        self.mode = C2A_ONLY
-        self.offset_ma = 0  # cell 1's current less cell 2's
-        self.power_mw = 0  # into the auxiliary battery
-        self._most_offset_ma = most_offset_ma
-        self._aux_full = False
+    def __init__(self, settings: "dict[str, int]", most_offset_ma: int) -> None:
+        offsets_ma = [min(settings[key], most_offset_ma) for key in ("share_offset_ma", "transfer_offset_ma")]
+        levels = ("transfer_spread_mv", "aux_full_mv", "stop_spread_mv", "start_cell_mv")
+        self.state = array(
+            "i",
+            [0, 0, 0, settings["mode"], settings["power_mw"]] + offsets_ma + [settings[k] for k in levels],
+        )
 
-    def plan(self, settings: "dict[str, int]", cell1_mv: int, cell2_mv: int, aux_mv: int) -> None:
-        low_mv, high_mv = (cell1_mv, cell2_mv) if cell1_mv < cell2_mv else (cell2_mv, cell1_mv)
-        spread_mv = high_mv - low_mv
-        balanced = spread_mv <= settings["stop_spread_mv"]
-        full_mv = settings["aux_full_mv"]
-        if self._aux_full:
-            full_mv -= full_mv >> _AUX_HYSTERESIS_SHIFT
-        self._aux_full = aux_mv >= full_mv
+    @micropython.viper
+    def plan(self, cell1_mv: int, cell2_mv: int, aux_mv: int) -> int:
+        """Set the goals, and return the mode."""
+        state = ptr32(self.state)
+        low_mv = cell1_mv if cell1_mv < cell2_mv else cell2_mv
+        high_mv = cell1_mv + cell2_mv - low_mv
+        unbalanced = high_mv - low_mv > state[_STOP_SPREAD_MV]
+        # A full battery must sink by 1/32 before it is charged again.
+        full_mv = state[_AUX_FULL_MV] - state[_AUX_WAS_FULL] * (state[_AUX_FULL_MV] >> 5)
+        state[_AUX_WAS_FULL] = 1 if aux_mv >= full_mv else 0
 
-        if settings["mode"] != AUTOMATIC:
-            mode = settings["mode"]
-        elif self._aux_full:
+        if state[_MODE] != AUTOMATIC:
+            mode = state[_MODE]
+        elif aux_mv >= full_mv:
             mode = C2C_AND_A2C
-        elif spread_mv >= settings["transfer_spread_mv"] or (
-            low_mv < settings["start_cell_mv"] and not balanced
+        elif high_mv - low_mv >= state[_TRANSFER_SPREAD_MV] or (
+            unbalanced and low_mv < state[_START_CELL_MV]
         ):
             mode = C2C_AND_C2A  # the lower cell has nothing to spare
         else:
             mode = C2A_ONLY
 
-        # The cell currents are (P / V ± offset) / 2, so the offset against P / V decides their signs.
-        # Keeping the two a tenth apart holds the mode's signs whatever the settings, losses included.
-        power_mw = settings["power_mw"]
+        # The offset against P / V decides the signs of the cells' currents. Keeping the two a tenth apart
+        # leaves room for the losses, so the mode holds whatever the settings.
+        power_mw = state[_POWER_MW]
         if mode == C2A_ONLY:
-            offset_ma = 0 if balanced else min(settings["share_offset_ma"], power_mw * 900 // high_mv)
-            offset_ma = min(offset_ma, self._most_offset_ma)
+            offset_ma = power_mw * 900 // high_mv if unbalanced else 0
+            if offset_ma > state[_SHARE_MA]:
+                offset_ma = state[_SHARE_MA]
         else:
-            offset_ma = min(settings["transfer_offset_ma"], self._most_offset_ma)
-            if mode == C2C_AND_C2A:
-                power_mw = min(power_mw, offset_ma * high_mv // 1111)
-            else:
-                power_mw = -min(power_mw, offset_ma * low_mv // 1111)
-        self.mode = mode
-        self.offset_ma = offset_ma if cell1_mv >= cell2_mv else -offset_ma
-        self.power_mw = power_mw
+            offset_ma = state[_TRANSFER_MA]
+            most_mw = offset_ma * (high_mv if mode == C2C_AND_C2A else low_mv) // 1111
+            if power_mw > most_mw:
+                power_mw = most_mw
+        state[GOAL_OFFSET_MA] = offset_ma if cell1_mv >= cell2_mv else 0 - offset_ma
+        state[GOAL_POWER_MW] = 0 - power_mw if mode == C2C_AND_A2C else power_mw
+        return mode

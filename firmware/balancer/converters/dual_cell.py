@@ -18,7 +18,7 @@ from balancer.control.dual_cell import (
     THETA_Q4,
     Loops,
 )
-from balancer.control.dual_cell_modes import MODE_NAMES, Planner
+from balancer.control.dual_cell_modes import GOAL_OFFSET_MA, GOAL_POWER_MW, MODE_NAMES, Planner
 from balancer.faults import AUX_VOLTAGE, BOARD, DC_OFFSET, FAULT_INPUT, LATE_TICK, NO_EFFECT, OVERCURRENT
 from balancer.gates.dual_cell import dual_cell_program
 from balancer.gates.dual_cell_table import LEASE_MS, PIN_NAMES, TABLE_WORDS, Modulator
@@ -37,7 +37,6 @@ _AUX_MA = const(3)
 _FLOW_DEAD_BAND_MA = const(50)
 _SIGN = const(0x800000)
 _SIGNED = const(0xFFFFFF)
-_NAME_A_CELL = (OVERCURRENT, NO_EFFECT)
 
 
 class Converter:
@@ -49,7 +48,6 @@ class Converter:
         gates = config["gates"]
         modulator = Modulator(gates["frequency_hz"], gates["dead_time_ns"])
         self._loops = loops = Loops(config, modulator.period_clocks, modulator.most_phase_clocks)
-        self._planner = Planner(loops.most_offset_ma)
         self.extras: Any = memoryview(loops.state)[: len(REPORTED)]
         self.flow = bytearray(2)
         self.probes = [(gates["first_gpio"], PIN_NAMES)]
@@ -68,24 +66,26 @@ class Converter:
         self._machine = machine
         self._feed = feed = Feed([machine], TABLE_WORDS, modulator.table_clocks, LEASE_MS, closing=True)
         self._checking = (fault_input.value, machine.rx_fifo, readings.aux, loops.state)
-        buffers = (readings.cell_mv, readings.aux, loops.state, self.flow)
-        self._running = buffers + self._aux_limits_mv + (loops.step, modulator.write, feed.next_table)
+        buffers = (readings.cell_mv, readings.aux, loops.state, self.flow) + self._aux_limits_mv
+        self._running = (buffers, (loops.step, modulator.write, feed.next_table, feed.renew))
 
     def configure(self, settings: "dict[str, int]") -> None:
-        self._settings = settings
+        planner = Planner(settings, self._loops.most_offset_ma)
+        steps = (planner.plan, planner.state, self._loops.start)
+        self._deciding = steps + (self._readings.cell_mv, self._readings.aux, self.flow) + self._aux_limits_mv
 
+    @micropython.native
     def decide(self, wanted: bool, forced: bool) -> bool:
         if not wanted and not forced:
             return False
-        cell_mv, aux_mv, planner = self._readings.cell_mv, self._readings.aux[0], self._planner
-        planner.plan(self._settings, cell_mv[0], cell_mv[1], aux_mv)
-        self._loops.start(planner.offset_ma, planner.power_mw, cell_mv[0] - cell_mv[1])
-        self.flow[0] = self.flow[1] = 4 * planner.mode
-        lowest_mv, highest_mv = self._aux_limits_mv
-        if lowest_mv <= aux_mv <= highest_mv:
-            return True
-        self._fail(AUX_VOLTAGE)
-        return False
+        plan, goals, start, cell_mv, aux, flow, lowest_mv, highest_mv = self._deciding
+        cell1_mv, cell2_mv, aux_mv = cell_mv[0], cell_mv[1], aux[0]
+        if aux_mv < lowest_mv or aux_mv > highest_mv:
+            self._fail(AUX_VOLTAGE)
+            return False
+        flow[0] = flow[1] = 4 * plan(cell1_mv, cell2_mv, aux_mv)
+        start(goals[GOAL_OFFSET_MA], goals[GOAL_POWER_MW], cell1_mv - cell2_mv)
+        return True
 
     @micropython.viper
     def check(self) -> object:
@@ -103,19 +103,19 @@ class Converter:
 
     @micropython.viper
     def run(self) -> object:
-        cell_array, aux_array, state_array, flow_array, lowest_mv, highest_mv, step, write, table = (
-            self._running
-        )
+        buffers, steps = self._running
+        cell_array, aux_array, state_array, flow_array, lowest_mv, highest_mv = buffers
+        step, write, next_table, renew = steps
         cell_mv, aux = ptr32(cell_array), ptr32(aux_array)
         state, flow = ptr32(state_array), ptr8(flow_array)
         if aux[0] < int(lowest_mv) or aux[0] > int(highest_mv):
-            return self._fail(AUX_VOLTAGE)
+            self._fail(AUX_VOLTAGE)
+            return
         limits = int(step(cell_mv[0], cell_mv[1]))
         if limits >= int(SATURATED):
-            return self._fail(
-                DC_OFFSET if limits & int(SATURATED) else OVERCURRENT if limits & int(NO_ROOM) else NO_EFFECT
-            )
-        write(table(), state[int(THETA_Q4)] - int(BIAS), state[int(PHASE)] - int(BIAS))
+            self._stop_for(limits)
+            return
+        write(next_table(), state[int(THETA_Q4)] - int(BIAS), state[int(PHASE)] - int(BIAS))
         for cell in range(2):
             current_ma = ((aux[cell + 1] + _SIGN) & _SIGNED) - _SIGN
             flow[cell] = flow[cell] & 0xFC
@@ -127,12 +127,18 @@ class Converter:
             self._feed.start()
             self.running = True
             self._stopped = False
-        elif not self._feed.renew():
+        elif not renew():
             self._fail(LATE_TICK)
 
-    def _fail(self, code: int) -> object:
+    def _stop_for(self, limits: int) -> None:
+        if limits & SATURATED:
+            self._fail(DC_OFFSET)
+        else:
+            self._fail(OVERCURRENT if limits & NO_ROOM else NO_EFFECT, self._readings.furthest_cell())
+
+    def _fail(self, code: int, cell: int = BOARD) -> None:
         self.off()
-        self._latch.add(code, self._readings.furthest_cell() if code in _NAME_A_CELL else BOARD)
+        self._latch.add(code, cell)
 
     def pause(self) -> None:
         self._feed.park()

@@ -22,7 +22,7 @@ PIN_NAMES = ("S1", "S2", "S36", "S45")
 PERIODS = const(16)
 TABLE_WORDS = const(144)
 LEAST_DEAD_CLOCKS = const(7)  # any less, and two steps of under four clocks could follow each other
-LEASE_MS = const(120)  # the offset is not to run unwatched for long, and the list must stay short
+LEASE_MS = const(80)  # the offset is not to run unwatched for long, and the list must stay short
 
 _S1 = const(1)
 _S2 = const(2)
@@ -30,6 +30,7 @@ _S36 = const(4)
 _S45 = const(8)
 _WORDS = const(9)  # in a period
 _COUNTED = const(9)  # addresses in the program
+_ONE_CLOCK = const(8)
 _SKIP = const(2)
 _CHECK = const(0)
 _COUNTED_CLOCKS = const(4)
@@ -43,25 +44,27 @@ _LONG_WORDS = const(11)
 
 
 @micropython.viper
-def _write_half(work: ptr32, at: int, primary: int, secondary: int) -> object:
-    """Four steps, from the first of two turn-offs. Each edge comes as its clock << 4 | its gate."""
+def _write_period(work: ptr32, first: int, rise: int, fall: int, secondary: int) -> object:
+    """Nine words from `first`, given the clocks at which S2, S1 and S45 go off."""
+    # First the edges in order of time, each as its clock << 4 | its gate, a half period at a time.
+    work[first] = 0
     dead = work[_DEAD] << 4
-    first, second = primary, secondary
-    if secondary < primary:
-        first, second = secondary, primary
-    # The turn-ons follow in the same order, of the other gate of each pair.
-    third = (first + dead) ^ (_S1 | _S2 if first & (_S1 | _S2) else _S36 | _S45)
-    work[at + 3] = (second + dead) ^ (_S1 | _S2 if second & (_S1 | _S2) else _S36 | _S45)
-    work[at] = first
-    work[at + 1] = second if second < third else third
-    work[at + 2] = third if second < third else second
+    lead, lag = rise << 4 | _S2, secondary << 4 | _S45
+    at = first + 1
+    while at < first + _WORDS:
+        lead_on, lag_on = (lead + dead) ^ (_S1 | _S2), (lag + dead) ^ (_S36 | _S45)
+        if lag < lead:
+            lead, lag = lag, lead
+            lead_on, lag_on = lag_on, lead_on
+        work[at] = lead
+        work[at + 1] = lag if lag < lead_on else lead_on
+        work[at + 2] = lead_on if lag < lead_on else lag
+        work[at + 3] = lag_on
+        lead, lag = fall << 4 | _S1, (secondary + (work[_PERIOD] >> 1)) << 4 | _S36
+        at += 4
 
-
-@micropython.viper
-def _encode(work: ptr32, first: int) -> object:
-    """Turn a period's edges into words, from its end backwards."""
+    # Then the words, backwards, since each names the entry of the next.
     end, gates, entry = work[_PERIOD], _S2 | _S45, _CHECK
-    at = first + _WORDS
     while at > first:
         at -= 1
         edge = work[at]
@@ -73,7 +76,7 @@ def _encode(work: ptr32, first: int) -> object:
             entry = _COUNTED
         else:
             work[at] = gates
-            entry = 10 - 2 * clocks if clocks else _SKIP
+            entry = _ONE_CLOCK + 2 - 2 * clocks if clocks else _SKIP
         gates ^= edge & 15
 
 
@@ -84,35 +87,32 @@ class Modulator:
         self.table_clocks = PERIODS * period
         # Even the half pulse that a stop leaves of S45 lasts three dead times.
         self.most_phase_clocks = period // 4 - 4 * dead
-        self._hot = (array("i", [period, dead] + [0] * (2 * _WORDS)), _write_half, _encode)
+        self._hot = (array("i", [period, dead] + [0] * (2 * _WORDS)), _write_period)
 
     @micropython.viper
     def write(self, table: ptr32, theta_q4: int, phase: int) -> object:
         """Theta is in sixteenths of a clock, within T/6; the phase is in clocks, within most_phase_clocks."""
-        work_array, write_half, encode = self._hot
+        work_array, write_period = self._hot
         work = ptr32(work_array)
         period = work[_PERIOD]
         width_q4 = 8 * period - theta_q4
         rise = (period - (width_q4 >> 4)) >> 1
-        fall = (rise + (width_q4 >> 4)) << 4 | _S1
-        secondary = (period >> 2) + phase
-        write_half(work_array, _SHORT_WORDS + 1, rise << 4 | _S2, secondary << 4 | _S45)
-        work[_SHORT_WORDS] = 0
-        for at in range(5):
-            work[_LONG_WORDS + at] = work[_SHORT_WORDS + at]
-        secondary = (secondary + (period >> 1)) << 4 | _S36
-        write_half(work_array, _SHORT_WORDS + 5, fall, secondary)
-        write_half(work_array, _LONG_WORDS + 5, fall + 16, secondary)
-        encode(work_array, _SHORT_WORDS)
-        encode(work_array, _LONG_WORDS)
+        fall, secondary = rise + (width_q4 >> 4), (period >> 2) + phase
+        write_period(work_array, _SHORT_WORDS, rise, fall, secondary)
+        write_period(work_array, _LONG_WORDS, rise, fall + 1, secondary)
 
         # The long periods are spread evenly, so the winding's flux never strays by a whole clock.
         at = carry = 0
         while at < TABLE_WORDS:
             carry = (carry & 15) + (width_q4 & 15)
             source = _LONG_WORDS if carry > 15 else _SHORT_WORDS
-            end = at + _WORDS
-            while at < end:
-                table[at] = work[source]
-                at += 1
-                source += 1
+            table[at] = work[source]  # unrolled, as a loop takes twice as long
+            table[at + 1] = work[source + 1]
+            table[at + 2] = work[source + 2]
+            table[at + 3] = work[source + 3]
+            table[at + 4] = work[source + 4]
+            table[at + 5] = work[source + 5]
+            table[at + 6] = work[source + 6]
+            table[at + 7] = work[source + 7]
+            table[at + 8] = work[source + 8]
+            at += _WORDS
