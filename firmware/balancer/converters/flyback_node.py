@@ -16,7 +16,7 @@ from balancer.faults import BOARD, FAULT_INPUT, LATE_TICK, SYNC_LOST
 from balancer.gates.feed import Feed
 from balancer.gates.flyback_node import arm, make_programs
 from balancer.gates.flyback_node_table import ASK, ASKED, PIN_NAMES, RESTING, SYNC, TRIPPED, Sequence
-from balancer.native import const, micropython
+from balancer.native import const, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,12 +31,14 @@ _ANSWER_TICKS = const(5)  # within which a running source answers ASK
 _PATTERN = const(2)  # indices into the extras
 _RESTING = const(3)
 
-# Indices into the counts, all in ticks.
+# Indices into the counts. The first five are in ticks.
 _QUIET = const(0)  # for which SYNC has rested
 _UNQUIET = const(1)  # for which it has not
 _LONGEST_UNQUIET = const(2)
 _PAUSE = const(3)
 _RUN = const(4)  # since the decision
+_IS_SOURCE = const(5)
+_STATE = const(6)
 _MOST_TICKS = const(1_000_000)
 
 # What the state machines are doing.
@@ -61,27 +63,35 @@ class Converter:
 
         self._latch = latch
         self._tick_ms = config["tick_ms"]
-        self._is_source = config["node"]["source"]
-        self._counts = counts = array("i", [0] * 5)
-        self._state = _STOPPED
-        self._chosen = self._pattern = IDLE  # by the law, which is the memory of its hysteresis; and to play
+        is_source = config["node"]["source"]
+        self._counts = counts = array("i", [0] * 5 + [is_source, _STOPPED])
+        self._chosen = IDLE  # by the law, and the memory of its hysteresis; forcing may play another
         self._ask = Pin(first + ASK, Pin.OUT, value=0)
         self._asking = False
 
         fault_input = Pin(gates["fault_gpio"], Pin.IN, Pin.PULL_UP)  # a broken loop is a fault
-        sync = Pin(first + SYNC) if self._is_source else Pin(first + SYNC, Pin.IN, Pin.PULL_DOWN)
+        sync = Pin(first + SYNC) if is_source else Pin(first + SYNC, Pin.IN, Pin.PULL_DOWN)
         gate, source = make_programs(first + SYNC)
         machines = [rp2.StateMachine(0, gate, out_base=Pin(first), in_base=fault_input, jmp_pin=sync)]
-        if self._is_source:
+        if is_source:
             machines.append(rp2.StateMachine(1, source, set_base=sync))
-        self._machines = [(machine, arm((gate, source)[index])) for index, machine in enumerate(machines)]
+        self._arming = [(machine.exec, arm((gate, source)[index])) for index, machine in enumerate(machines)]
         sequence = Sequence(gates["frequency_hz"], t1_ns, t2_ns)
         self._feed = feed = Feed(machines, sequence.table_words, sequence.table_clocks)
         asked = Pin(first + ASKED, Pin.IN, Pin.PULL_DOWN).value
         self._deciding = (choose_own_pattern, readings.cell_mv, make_rule(config["control"]), asked, counts)
         self._checking = (machines[0].rx_fifo, sync.value, fault_input.value, counts, self.extras)
-        self._loading = (sequence.write, feed.next_table, estimate_flow, readings.cell_mv)
+        self._loading = (
+            sequence.write,
+            feed.next_table,
+            estimate_flow,
+            readings.cell_mv,
+            self.flow,
+            self.extras,
+        )
         self._running = (feed.renew, counts)
+        restarts = [machine.restart for machine in machines]
+        self._stopping = (restarts, feed.stop, machines[0].rx_fifo, machines[0].get, counts)
 
     def configure(self, settings: "dict[str, int]") -> None:
         self._counts[_PAUSE] = -(-settings["pause_ms"] // self._tick_ms)
@@ -90,7 +100,7 @@ class Converter:
     @micropython.native
     def decide(self, wanted: bool, forced: bool) -> bool:
         choose, cell_mv, rule, asked, counts = self._deciding
-        is_source = self._is_source
+        is_source = counts[_IS_SOURCE]
         if not (is_source or forced or counts[_QUIET] >= counts[_PAUSE]):
             return False  # the ring's currents are still in these readings
         pattern = choose(self._chosen, cell_mv, rule)
@@ -101,93 +111,91 @@ class Converter:
         # Neighbours see different cells, so a node that is content still partners one that is not.
         needed = asking or asked()
         self._chosen = pattern = pattern if needed else IDLE
-        self._pattern = self.extras[_PATTERN] = pattern = P1 if forced and pattern == IDLE else pattern
+        self.extras[_PATTERN] = pattern = P1 if forced and pattern == IDLE else pattern
         counts[_RUN] = 0
-        return bool(needed) and (is_source or pattern != IDLE)
+        return bool(needed and (is_source or pattern != IDLE))
 
-    @micropython.native
-    def check(self) -> None:
-        stops, sync, fault_input, counts, extras = self._checking
-        stopped = stops()  # before the line, so that a burst which ends in between is not taken for a glitch
+    @micropython.viper
+    def check(self) -> object:
+        stops, sync, fault_input, count_array, extras = self._checking
+        counts = ptr32(count_array)
+        cause = int(stops())  # before the line, so that a burst which ends in between is no glitch
         # One look can fall on a pulse, but three cannot.
-        extras[_RESTING] = resting = sync() and sync() and sync()
+        resting = int(sync()) and int(sync()) and int(sync())
+        ptr32(extras)[_RESTING] = resting
         if resting:
             counts[_UNQUIET] = 0
             if counts[_QUIET] < _MOST_TICKS:
-                counts[_QUIET] += 1
+                counts[_QUIET] = counts[_QUIET] + 1
         else:
             counts[_QUIET] = 0
             if counts[_UNQUIET] < counts[_LONGEST_UNQUIET]:
-                counts[_UNQUIET] += 1
+                counts[_UNQUIET] = counts[_UNQUIET] + 1
             else:
-                self._latch.add(SYNC_LOST, BOARD)
-        if fault_input():
-            self._latch.add(FAULT_INPUT, BOARD)
-        if stopped:
-            self._explain_stop(resting)
-        elif self._state == _PARKED:
+                self._fail(SYNC_LOST)
+        if cause:
+            cause = int(stops())  # the first look may have fallen between two pushes
+        if fault_input() or cause == int(TRIPPED):
+            self._fail(FAULT_INPUT)
+        elif cause > int(RESTING) or cause > resting:
+            self._fail(SYNC_LOST)
+            if not resting:
+                counts[_UNQUIET] = counts[_LONGEST_UNQUIET]  # no clearing it until the line rests
+        elif cause or counts[_STATE] == _PARKED:
             self._stop()
 
-    def _explain_stop(self, resting: int) -> None:
-        machine = self._machines[0][0]
-        cause = machine.rx_fifo()
-        self._stop()
-        if cause == TRIPPED:
-            self._latch.add(FAULT_INPUT, BOARD)
-        elif cause != RESTING or not resting:
-            self._latch.add(SYNC_LOST, BOARD)
-            if not resting:
-                self._counts[_UNQUIET] = self._counts[_LONGEST_UNQUIET]  # no clearing it until the line rests
-
-    @micropython.native
-    def run(self) -> None:
-        renew, counts = self._running
-        is_source = self._is_source
+    @micropython.viper
+    def run(self) -> object:
+        renew, count_array = self._running
+        counts = ptr32(count_array)
+        is_source, quiet = counts[_IS_SOURCE], counts[_QUIET]
         counts[_RUN] = ticks = counts[_RUN] + 1
         if ticks == 1:
-            write, next_table, estimate, cell_mv = self._loading
-            write(next_table(), self._pattern)
-            estimate(cell_mv, self.flow, self._pattern)
+            write, next_table, estimate, cell_mv, flow, extras = self._loading
+            write(next_table(), extras[_PATTERN])
+            estimate(cell_mv, flow, extras[_PATTERN])
         # The source waits a tick, in which the others see ASKED and decide.
         if ticks == 1 + is_source:
-            for machine, go in self._machines:
-                machine.exec(go)
+            for execute, jump in self._arming:
+                execute(jump)
             self._feed.start()
-            self._state = _ARMED
-            self.running = self.settled = is_source
-        elif self._state == _ARMED:
-            self.running = self.settled = not counts[_QUIET]
-            if not renew():
-                self._fail(LATE_TICK)
-            elif counts[_QUIET] and is_source:
+            counts[_STATE] = _ARMED
+            self.running = self.settled = is_source != 0
+        elif counts[_STATE] != _ARMED:
+            if is_source and ticks > 1:
+                self._fail(SYNC_LOST)  # the line went high in the middle of its own burst
+        elif not renew():
+            self._fail(LATE_TICK)
+        elif is_source:
+            if quiet:
                 self._fail(SYNC_LOST)  # it cannot hear its own pulses
-            elif counts[_QUIET] and ticks > _ANSWER_TICKS:
-                self.off()  # the source is stopped, and this decision must not wait for it and go stale
-        elif is_source and ticks > 1:
-            self._fail(SYNC_LOST)  # the line went high in the middle of its own burst
+        elif quiet and ticks > _ANSWER_TICKS:
+            self.off()  # the source is stopped, and this decision must not wait for it and go stale
+        else:
+            self.running = self.settled = quiet == 0
 
     def _fail(self, code: int) -> None:
         self.off()
         self._latch.add(code, BOARD)
 
     def pause(self) -> None:
-        if self._state == _ARMED:
+        if self._counts[_STATE] == _ARMED:
             self._feed.park()
-            self._state = _PARKED
+            self._counts[_STATE] = _PARKED
         self.running = self.settled = False
 
     def _stop(self) -> None:
-        for machine, _ in self._machines:
-            machine.restart()  # first, and while it runs: disabling it would freeze its pin
-        self._feed.stop()
-        machine = self._machines[0][0]
-        while machine.rx_fifo():
-            machine.get()
-        self._state = _STOPPED
+        restarts, stop_feed, stops, take_stop, counts = self._stopping
+        for restart in restarts:
+            restart()  # first, and while it runs: disabling it would freeze its pin
+        stop_feed()
+        while stops():
+            take_stop()
+        counts[_STATE] = _STOPPED
         self.running = self.settled = False
 
     def off(self) -> None:
-        if self._state != _STOPPED:
+        if self._counts[_STATE] != _STOPPED:
             self._stop()
         if self._asking:
             self._asking = False

@@ -97,15 +97,14 @@ class LTC6811:
         cells_per_chip: "list[int]",
         sleep_ms: "Callable[[int], None]",
     ) -> None:
-        chips = len(cells_per_chip)
-        self._firsts = firsts = [sum(cells_per_chip[:chip]) for chip in range(chips)]
+        self._chips = chips = len(cells_per_chip)
+        firsts = [sum(cells_per_chip[:chip]) for chip in range(chips)]
         self._sleep_ms = sleep_ms
         # An isoSPI port falls idle after 4.3 ms, and each dummy byte wakes one more chip.
-        self._wake = wake = (b"\xff",) * chips
-        self._write_config = command(_WRCFGA) + with_pec(_CONFIG) * chips
-        self._read_config = (command(_RDCFGA, 8 * chips),)
-        self._read_gpio1 = (command(_RDAUXA, 8 * chips),)
-        self._first_words = array("i", [chips] + [n for chip in range(chips) for n in (chip, 1)])
+        self._wake_one = (b"\xff",)
+        wake = self._wake_one * chips
+        self._write_config = wake + (command(_WRCFGA) + with_pec(_CONFIG) * chips,)
+        first_words = array("i", [chips] + [n for chip in range(chips) for n in (chip, 1)])
 
         # For send(). Clearing first exposes a conversion that never ran.
         self.convert_cells = wake + (command(_CLRCELL), command(_ADCV))
@@ -124,20 +123,21 @@ class LTC6811:
             tuple(command(_RDCVA + 2 * group, 8 * chips) for group in groups),
             array("i", plan),
         )
-        self.gpio1 = ((), self._read_gpio1, self._first_words)  # straight after other traffic
+        self.gpio1 = ((), (command(_RDAUXA, 8 * chips),), first_words)  # straight after other traffic
+        self._config = ((), (command(_RDCFGA, 8 * chips),), first_words)
         self._reply = bytearray(4 + 8 * chips)
         self._out = (select, spi.write)
         self._in = self._out + (spi.write_readinto, self._reply, _PEC_TABLE)
 
     def start(self, scratch: "array[int]") -> int:
         """Wake the chain from sleep, and turn its references on. Returns 0, or as read() with a chip's index."""
-        for frame in self._wake:
-            self.send((frame,))
+        for _ in range(self._chips):
+            self.send(self._wake_one)
             self._sleep_ms(_WAKE_MS)
-        self.send(self._wake + (self._write_config,))
+        self.send(self._write_config)
         # The first word is two bytes of configuration, the second of them zero, so it passes for a code.
-        failure = self.read(((), self._read_config, self._first_words), scratch)
-        for chip in range(len(self._firsts)):
+        failure = self.read(self._config, scratch)
+        for chip in range(self._chips):
             if not failure and not scratch[chip] & _REFON:
                 failure = CORRUPT << 8 | chip
         if not failure:

@@ -69,7 +69,8 @@ class Sensors:
         self._firsts = [sum(per_chip[:chip]) for chip in range(len(per_chip))]
         self._chain = chain = LTC6811(spi, select, per_chip, sleep_ms)
         self.calibration = Calibration([CODE_NV] * count, store)
-        self.codes, before, self._up, self._down = (array("i", [0] * count) for _ in range(4))
+        # Between two tests, _down holds the last scan. A test leaves the inputs where it says they are.
+        self.codes, self._up, self._down = (array("i", [0] * count) for _ in range(3))
         cell = own["thermistor_cell"]
         chip = len([first for first in self._firsts if first < cell]) - 1
         scans = max(_CHORE_MS // config["tick_ms"], 1)
@@ -78,7 +79,15 @@ class Sensors:
         to_kelvin = Thermistor(own["thermistor_beta_k"], REFERENCE_CODE).temperature_dk
         self._thermistor = (chain.read, chain.gpio1, self._up, to_kelvin, state, readings.summary)
         steps = (chain.send, chain.convert_cells, sleep_ms, chain.read, chain.cells, self.calibration.apply)
-        self._hot = steps + (state, self.codes, before, readings.cell_mv, self._chores, self._read_thermistor)
+        self._hot = steps + (
+            state,
+            self.codes,
+            self._down,
+            readings.cell_mv,
+            self._chores,
+            self._read_thermistor,
+        )
+        self._prepare()  # so that the first tick is on time; after a failure, the first scan tries again
 
     def forget(self) -> None:
         self._state[_NEEDS] = _START
@@ -125,8 +134,7 @@ class Sensors:
         (send, convert, sleep, read, cells, calibrate, state_array, code_array, before_array, cell_mv, chores,
          read_thermistor) = self._hot  # fmt: skip
         state, codes, before = ptr32(state_array), ptr32(code_array), ptr32(before_array)
-        tested = state[_NEEDS]
-        if tested:
+        if state[_NEEDS]:
             fault = int(self._prepare())
             if fault:
                 return fault
@@ -138,7 +146,7 @@ class Sensors:
         for cell in range(state[_CELL_COUNT]):
             step = codes[cell] - before[cell]
             before[cell] = codes[cell]
-            if (step > int(OPEN_WIRE_CODES) or step + int(OPEN_WIRE_CODES) < 0) and not tested:
+            if step > int(OPEN_WIRE_CODES) or step + int(OPEN_WIRE_CODES) < 0:
                 state[_NEEDS] = _WIRE_TEST
 
         state[_SCANS_TO_CHORE] = state[_SCANS_TO_CHORE] - 1

@@ -1,5 +1,6 @@
 """Judges a flyback node's trace: each sync edge fires one whole pulse, and nothing else does."""
 
+import itertools
 from collections.abc import Sequence
 
 from balancer.control.flyback import IDLE, P1
@@ -19,7 +20,7 @@ def lock_differences(changes: Sequence[Change], profile: Profile, pattern: int) 
     lead_ns += LATENCY_CLOCKS * CLOCK_NS
     edges_ns, fired = [start_ns for start_ns, _ in pulses(changes, SYNC)], pulses(changes, 0)
     found = []
-    for edge_ns, next_ns in zip(edges_ns, edges_ns[1:], strict=False):
+    for edge_ns, next_ns in itertools.pairwise(edges_ns):
         if abs(next_ns - edge_ns - profile.period_ns) > CLOCK_NS:
             found.append(f"SYNC's period at {edge_ns} ns is {next_ns - edge_ns} ns, not {profile.period_ns}")
         own = [(start_ns - edge_ns, on_ns) for start_ns, on_ns in fired if edge_ns <= start_ns < next_ns]

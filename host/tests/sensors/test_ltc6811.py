@@ -31,11 +31,12 @@ def profile_of(count, overvoltage_mv=4250, **keys):
 
 
 class Bench:
-    def __init__(self, monkeypatch, count, tick_ms=10, **keys):
+    def __init__(self, monkeypatch, count, tick_ms=10, open_wires=(), **keys):
         profile = profile_of(count, **keys)
         self.true_mv = [3000 + 47 * cell for cell in range(count)]
         self.cells = [Cell("nmc", mv / 1000, 1, 0, 0, 1) for mv in self.true_mv]
         self.circuit = PoweredCircuit(profile, SimpleNamespace(cells=self.cells, advance=lambda _: None), [])
+        self.circuit.open_wires.update(open_wires)
         attach(profile, self.circuit)
         self.chip, self.time_s, self.tick_ms = self.circuit.spi, 0.0, tick_ms
 
@@ -79,9 +80,7 @@ def bench(monkeypatch):
 @pytest.mark.parametrize(("count", "chain"), [(2, None), (8, None), (14, None), (24, None), (9, [2, 6, 1])])
 def test_reads_every_cell_in_every_10_ms_tick(bench, count, chain):
     rig = bench(count, cells_per_chip=chain, thermistor_cell=count)
-    rig.circuit.temperature_c = 40
-    assert rig.scans(10) == [(0, 0)]
-    assert rig.readings.summary[TEMPERATURE_DK] == pytest.approx(3132, abs=3)
+    assert rig.readings.summary[TEMPERATURE_DK] == pytest.approx(2982, abs=3)
     rig.circuit.temperature_c, began_s = -10, rig.time_s
     for step_mv in range(40):
         rig.circuit.set_cells([(mv + step_mv) / 1000 for mv in rig.true_mv])
@@ -106,9 +105,7 @@ def test_names_an_open_wire_until_it_is_mended(bench, wire, tick_ms):
 
 
 def test_a_wire_that_is_open_at_power_on_fails_the_first_scan(bench):
-    rig = bench(8)
-    rig.circuit.open_wires.add(4)
-    assert rig.scans(10) == [(OPEN_WIRE, 5)]
+    assert bench(8, open_wires=[4]).scans(10) == [(OPEN_WIRE, 5)]
 
 
 def test_a_true_step_is_no_open_wire(bench):
