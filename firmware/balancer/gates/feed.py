@@ -65,9 +65,9 @@ class Feed:
 
     def next_table(self) -> "array[int]":
         """The table that is not playing. Fill it; it plays from the next start() or renew()."""
-        self._current ^= 1
-        self._top = self._tops[self._current]
-        return self._tables[self._current]
+        self._current = current = self._current ^ 1
+        self._top = self._tops[current]
+        return self._tables[current]
 
     def start(self) -> None:
         for machine, _, control in self._lanes:

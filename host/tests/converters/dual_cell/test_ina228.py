@@ -59,10 +59,10 @@ def faults_after(board, time_s=0.4):
 
 
 def test_calibration_removes_the_errors_of_the_readings(board):
-    assert board.settled_sample().cell_v == pytest.approx((4.058, 3.894), abs=0.0011)
-    calibrate(board, [4.05, 3.9], [12.0], second_point=False)
+    assert board.settled_sample().cell_v == pytest.approx((4.028, 3.894), abs=0.0011)
+    calibrate(board, [4.02, 3.9], [12.0], second_point=False)
     sample = board.settled_sample()
-    assert sample.cell_v == pytest.approx((4.05, 3.9), abs=0.0011)
+    assert sample.cell_v == pytest.approx((4.02, 3.9), abs=0.0011)
     assert sample.extras["aux_mv"] == pytest.approx(12000, abs=1)
 
 
