@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 Vector = tuple[float, ...]
 Array = NDArray[np.float64]
 
-_BODY_DIODE_V = 0.68
+_BODY_DIODE_V, _BODY_DIODE_OHM = 0.61, 0.4  # a chord of silicon's curve, from 20 to 200 mA
 _ZERO_A = 2e-4  # windings that end this close together end in one step
-_LONGEST_NEPERS = 0.1  # of Lf/R in one step, which keeps the second-order series within 0.2 %
+_LONGEST_NEPERS = 0.1  # of Lf/R in one step, which keeps the second-order series close
 _KEPT_STEPS = 256
 
 
@@ -75,11 +75,13 @@ class Ring:
         amperes, own_v = np.array(currents_a), np.array(cell_v)
         forward_v = -own_v[partner] - parts.diode_v
         reverse_v = np.where(on, own_v, own_v + _BODY_DIODE_V)
-        ohms = parts.winding_ohm + np.where(on, parts.switch_ohm, parts.diode_ohm)
+        forward_ohms = parts.winding_ohm + np.where(on, parts.switch_ohm, parts.diode_ohm)
+        reverse_ohms = np.where(on, forward_ohms, parts.winding_ohm + _BODY_DIODE_OHM)
         charges_c, peak_a, left_s = np.zeros(len(cell_v)), 0.0, duration_s
         while left_s > 0 and (gates or amperes.any()):
-            diodes, inverse, slopes = self._conduct(on, amperes, ohms, forward_v, reverse_v)
-            bends = inverse @ (ohms * slopes) * -0.5
+            drops_v = np.where(amperes < 0, reverse_ohms, forward_ohms) * amperes
+            diodes, inverse, slopes = self._conduct(on, amperes, forward_v - drops_v, reverse_v - drops_v)
+            bends = inverse @ (np.where(diodes < 0, reverse_ohms, forward_ohms) * slopes) * -0.5
             step_s = min(left_s, self._longest_s)
             falling = diodes * slopes < 0
             if falling.any():
@@ -97,14 +99,14 @@ class Ring:
         return Outcome(tuple(amperes.tolist()), tuple(charges_c.tolist()), peak_a, duration_s - left_s)
 
     def _conduct(
-        self, on: NDArray[np.bool_], amperes: Array, ohms: Array, forward_v: Array, reverse_v: Array
+        self, on: NDArray[np.bool_], amperes: Array, forward_v: Array, reverse_v: Array
     ) -> tuple[Array, Array, Array]:
         """Which diodes conduct (+1 forward, -1 reverse), the inverse inductances, and the currents' slopes."""
         diodes = np.sign(amperes) * ~on
         empty = ~on & (amperes == 0)
         while True:
             inverse = self._inverse((on | (diodes != 0)).tobytes())
-            slopes = inverse @ (np.where(diodes > 0, forward_v, reverse_v) - ohms * amperes)
+            slopes = inverse @ np.where(diodes > 0, forward_v, reverse_v)
             # The others may induce enough in an empty winding to open a diode: the paper's back flow.
             induced_v = self._inductances_h @ slopes
             opens = (induced_v < forward_v - 1e-9) * 1.0 - (induced_v > reverse_v + 1e-9)

@@ -9,6 +9,7 @@ from evencell.sim.stages.flyback_average import Source, Steady, Steps, merge, so
 _EXCHANGE_NS = 200_000  # how long the switching ring may see stale voltages
 _TRUST_V = 0.002  # how far a cell may move before the averaged currents are worked out again
 _SHORTEST_AVERAGED_S = 1e-4
+_KEPT_PATTERNS = 64
 
 
 class FlybackStage:
@@ -32,7 +33,7 @@ class FlybackStage:
         self._fixed_gates = 0  # of the modules that are not averaged
         self._sources: dict[int, Source] = {}
         self._period: Steps = ()
-        self._steady: Steady | None = None
+        self._steady: dict[Steps, Steady] = {}  # a ring goes back and forth between a few patterns
         # The switching level. Its state is None after an averaged stretch, until something asks for it.
         self._currents_a: Vector | None = self._ring.at_rest
         self._gates = self._fired = 0  # now, and since the ring was last at rest
@@ -69,7 +70,7 @@ class FlybackStage:
     def _set_fixed(self, module: int, gates: int) -> None:
         shift = module * self._width
         self._fixed_gates = self._fixed_gates & ~((1 << self._width) - 1 << shift) | gates << shift
-        self._period, self._steady = (), None
+        self._period = ()
 
     def _reach(self, time_ns: int) -> None:
         if time_ns <= self._time_ns:
@@ -129,10 +130,12 @@ class FlybackStage:
         if not self._period:
             start_ns = min(source.start_ns for source in self._sources.values())
             self._period = merge(self._sources.values(), self._fixed_gates, start_ns, start_ns + period_ns)
+            if len(self._steady) > _KEPT_PATTERNS:
+                self._steady.clear()
         while span_s > 0:
-            steady, cell_v = self._steady, self._terminals_v()
+            steady, cell_v = self._steady.get(self._period), self._terminals_v()
             if not steady or max(abs(a - b) for a, b in zip(cell_v, steady.cell_v, strict=True)) > _TRUST_V:
-                self._steady = steady = steady_state(self._ring, self._period, cell_v)
+                self._steady[self._period] = steady = steady_state(self._ring, self._period, cell_v)
             self.peak_current_a = max(self.peak_current_a, steady.peak_a)
             self.shoot_through |= not steady.resets
             volts_per_s = max(

@@ -1,0 +1,77 @@
+"""The derived pulses keep the peak in its limit and reset every winding; impossible profiles are refused."""
+
+import random
+from dataclasses import replace
+
+import pytest
+
+from evencell.errors import InputError
+from evencell.profiles.flyback.ring import Ring
+from evencell.profiles.load import load_profile
+
+PROFILES = [
+    ("flyback",),
+    ("flyback-7",),
+    ("flyback-7", "method=conventional", "t1_ns=6000"),
+    ("flyback", "chemistry=supercapacitor"),
+    ("flyback", "t2_ns=4000", "peak_current_ma=900", "tolerance_percent=20"),
+    ("flyback", "count=8", "cell_v=[3,3,3,3,3,3,3,3]", "series_nh=1000", "leakage_nh=500", "t2_ns=300"),
+]
+
+
+@pytest.mark.parametrize("case", PROFILES, ids=" ".join)
+def test_a_search_finds_no_pack_or_pattern_that_beats_the_timing(case):
+    """Climbs towards the worst, over every bridge's pattern and both ends of every cell's range."""
+    profile, draw = load_profile(case[0], case[1:]), random.Random(1)
+    parts, share = profile.ring.parts(profile.bridges), 1 - profile.ring.tolerance_percent / 100
+    ring = Ring(replace(parts, magnetizing_h=parts.magnetizing_h * share, series_h=parts.series_h * share))
+    patterns = [1] if profile.control.method == "conventional" else [0, 1, 2]
+    assert profile.ladder()[0].floor_mv == profile.settings["undervoltage_mv"]
+
+    def used(rung, bridges):
+        masks = [sum((own[0] == pattern) << n for n, own in enumerate(bridges)) for pattern in (1, 2)]
+        steps = [(masks[0], rung.t1_ns * 1e-9), (masks[1], rung.t2_ns * 1e-9), (0, 1e-3)]
+        outcome = ring.play(steps, ring.at_rest, tuple(volts for own in bridges for volts in own[1:]))
+        return (
+            1000 * outcome.peak_a / profile.gates.peak_current_ma,
+            1e9 * outcome.conducting_s / profile.period_ns,
+        )
+
+    def any_bridge(rung):
+        ends_v = rung.floor_mv / 1000, profile.settings["overvoltage_mv"] / 1000
+        return draw.choice(patterns), *draw.choices([*ends_v, draw.uniform(*ends_v)], [3, 3, 1], k=2)
+
+    for rung in (profile.ladder()[0], profile.ladder()[-1]):
+        worst = [0.0, 0.0]
+        for limit in range(2):
+            bridges = [any_bridge(rung) for _ in range(profile.bridges)]
+            for _ in range(200):
+                trial = [any_bridge(rung) if draw.random() < 1.2 / len(bridges) else own for own in bridges]
+                if (share_used := used(rung, trial)[limit]) > worst[limit]:
+                    bridges, worst[limit] = trial, share_used
+        assert max(worst) < 1
+        assert max(worst) > 0.9 or rung.t1_ns == profile.gates.t1_ns, "shorter than it need be"
+
+
+def test_two_bridges_keep_the_papers_timing_and_seven_cannot():
+    top = load_profile("flyback").ladder()[-1]
+    assert top.floor_mv < 3500 and top[1:] == pytest.approx((3800, 1500), abs=7)
+    for rung in load_profile("flyback-7").ladder():
+        assert rung.t1_ns < 3800 * 1.5 / 2.2 and rung.t2_ns / rung.t1_ns == pytest.approx(15 / 38, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "cure"),
+    [
+        (["count=5", "cell_v=[3,3,3,3,3]"], "even count from 4 to 16"),
+        (["count=2", "cell_v=[3,3]"], "even count from 4 to 16"),
+        (["t1_ns=9000"], "no time to reset"),
+        (["peak_current_ma=100", "series_nh=500"], "raise gates.peak_current_ma"),
+        (["dead_band_mv=40"], "raise settings.start_spread_mv"),
+        (["first_gpio=15"], "GP16 is both"),
+        (["rule=tallest"], "'mean' or 'largest'"),
+    ],
+)
+def test_refusals_name_the_cure(overrides, cure):
+    with pytest.raises(InputError, match=cure):
+        load_profile("flyback", overrides)
