@@ -41,7 +41,7 @@ class Bench:
         self.chip, self.time_s, self.tick_ms = self.circuit.spi, 0.0, tick_ms
 
         def pin(*_, **__):
-            return lambda level: self.chip.select(self.wait(2e-6), not level)
+            return self.select
 
         pin.IN = pin.OUT = pin.PULL_UP = None
         monkeypatch.setitem(sys.modules, "machine", SimpleNamespace(Pin=pin, SPI=lambda *_, **__: self))
@@ -56,6 +56,10 @@ class Bench:
     def wait(self, duration_s):
         self.time_s += duration_s
         return self.time_s
+
+    def select(self, level):
+        self.chip.export(self.wait(2e-6))
+        self.chip.select(self.time_s, not level)
 
     def write(self, frame):
         return self.chip.transfer(self.wait(8e-6 * len(frame)), frame)
@@ -165,6 +169,7 @@ def test_the_models_pec_is_the_datasheets_and_the_drivers():
 
 def test_the_model_needs_waking_its_reference_and_time():
     chip = Ltc6811([3], lambda _: (0, [3.7, 3.7, 3.7, 0.0]))
+    chip.export(0)
 
     def exchange(time_s, frame):
         chip.select(time_s, True)

@@ -149,7 +149,7 @@ class Ltc6811:
                 if len(self._listening) == self.chips_reached or not chip.hears(time_s):
                     break
                 if chip.converting and time_s >= chip.done_s:
-                    self._finish(time_s, chip)
+                    self._finish(chip)
                 self._listening.append(chip)
         elif len(received) >= 12 and received[:4] == b"\x00\x01\x3d\x6e":
             for chip in listening:  # the chain is a shift register, so the nearest chip gets the last packet
@@ -181,11 +181,11 @@ class Ltc6811:
                 reply += packet(chip.registers[code])
         return reply
 
-    def _finish(self, time_s: float, chip: _Chip) -> None:
+    def _finish(self, chip: _Chip) -> None:
         code, chip.converting = chip.converting, 0
         if not self.converts:
             return
-        open_wires, inputs_v = self._source(time_s) if self._source else (self._open_wires, self._inputs_v)
+        open_wires, inputs_v = self._open_wires, self._inputs_v  # as of the last export
         if code == 0x461:
             pulled_down = not chip.registers[_CONFIG][0] & 8
             volts = 0.0 if pulled_down else inputs_v[self._chips.index(chip) - len(self._chips)]

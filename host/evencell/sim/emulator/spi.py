@@ -28,6 +28,7 @@ class SpiBus:
     def _on_select(self, state: int, _: int = 0) -> None:
         if self._circuit.spi and (state == _LOW) != self._selected:
             self._selected = state == _LOW
+            self._circuit.spi.export(self._now_s())  # at board time: the power stage must not run ahead
             self._wire_free_s = self._time_s() + 1e-6
             self._circuit.spi.select(self._wire_free_s, self._selected)
 
