@@ -38,7 +38,7 @@ def test_temperature(rig, name, excess_c):
 def test_loose_sense_wire(rig):
     step_v = 1.1 * rig.settings["wire_step_mv"] / 1000
     rig.inject(rig.cells())
-    rig.board.sample()
+    rig.board.settled_sample()
     rig.inject(rig.cells(cell1=-step_v, cell2=step_v), jump=False)
     rig.expect_fault("open_wire", 1)
 

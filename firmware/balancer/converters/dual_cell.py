@@ -110,11 +110,11 @@ class Converter:
         state, flow = ptr32(state_array), ptr8(flow_array)
         if aux[0] < int(lowest_mv) or aux[0] > int(highest_mv):
             self._fail(AUX_VOLTAGE)
-            return
+            return  # type: ignore[return-value]
         limits = int(step(cell_mv[0], cell_mv[1]))
         if limits >= int(SATURATED):
             self._stop_for(limits)
-            return
+            return  # type: ignore[return-value]
         write(next_table(), state[int(THETA_Q4)] - int(BIAS), state[int(PHASE)] - int(BIAS))
         for cell in range(2):
             current_ma = ((aux[cell + 1] + _SIGN) & _SIGNED) - _SIGN
@@ -124,9 +124,9 @@ class Converter:
         if not limits & int(RAMPING):
             self.settled = True
         if not self.running:
+            self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
             self._feed.start()
             self.running = True
-            self._stopped = False
         elif not renew():
             self._fail(LATE_TICK)
 

@@ -1,3 +1,4 @@
+# mypy: disable-error-code="name-defined, index"
 """Feeds gate programs from a table by DMA, for only as long as the CPU keeps asking.
 
 For each state machine, a data channel plays a table and then chains to a control channel, which
@@ -29,6 +30,15 @@ _DISCARD_WORD = const(0x8080)  # pull(noblock)
 _NULLS = const(4)  # an abort may still trigger the control channel once or twice
 
 
+@rp2.asm_pio()
+def off_program() -> None:
+    # fmt: off
+    mov(pins, null)  # noqa: F821
+    label("off")     # noqa: F821
+    jmp("off")       # noqa: F821
+    # fmt: on
+
+
 class Feed:
     def __init__(
         self,
@@ -49,6 +59,8 @@ class Feed:
         self._end = self._tops[0] + 4 * count
         self._current = 0
         self._top = self._tops[0]
+        rp2.PIO(0).add_program(off_program)
+        self._jump_to_off = off_program[1]  # a plain jump is its own address
         self._lanes = []
         for index, machine in enumerate(machines):
             data: Any = rp2.DMA()  # the stubs lack its registers
@@ -92,6 +104,9 @@ class Feed:
             control.read = self._end
 
     def stop(self) -> None:
+        # Disabling a state machine freezes its pins, which would stretch the pulse that is under way.
+        for machine, _, _ in self._lanes:
+            machine.exec(self._jump_to_off)
         for machine, _, _ in self._lanes:
             machine.active(0)
             machine.restart()
