@@ -1,5 +1,6 @@
 """Gates off first, then start."""
 
+import gc
 import json
 import sys
 
@@ -11,6 +12,9 @@ with open("evencell.json") as file:
 # A soft reset stops the PIO but leaves its pins as they were.
 for gpio in config["gate_gpios"]:
     Pin(gpio, Pin.OUT, Pin.PULL_DOWN, value=0)
+
+# Collecting early keeps live objects together, which leaves one long stretch for the logic analyser.
+gc.threshold(32768)
 
 import balancer  # noqa: E402, F401 - loading takes long, so it comes second
 

@@ -13,9 +13,6 @@ _DREQ_PIO1_RX0 = const(12)
 _CHANGES_PER_REPLY = const(48)
 _SAMPLES_PER_REPLY = const(16_384)  # keeps a command to a few milliseconds
 
-# Taken at import: once the rest of the firmware has loaded, no free stretch of heap is this long.
-_samples = bytearray(SAMPLES)
-
 
 @rp2.asm_pio(in_shiftdir=rp2.PIO.SHIFT_RIGHT, autopush=True, push_thresh=32, fifo_join=rp2.PIO.JOIN_RX)
 def sampler_program() -> None:
@@ -25,20 +22,23 @@ def sampler_program() -> None:
 class Analyser:
     def __init__(self) -> None:
         self.armed = False
-        self._used = False
+        self._samples = bytearray()  # taken from the heap on first use, and kept
         self._machine = rp2.StateMachine(_MACHINE)
         self._dma = rp2.DMA()
 
     def arm(self, first_gpio: int, clocks_per_sample: int) -> None:
         self._machine.active(0)
         self._dma.active(0)
-        self._used = True
+        if not self._samples:
+            self._samples = bytearray(SAMPLES)
         # Rounding the rate down gives a whole divider, for the dividers that the command allows.
         self._machine.init(sampler_program, freq=CLOCK_HZ // clocks_per_sample, in_base=Pin(first_gpio))
         while self._machine.rx_fifo():
             self._machine.get()
         paced = self._dma.pack_ctrl(inc_read=False, treq_sel=_DREQ_PIO1_RX0)
-        self._dma.config(read=self._machine, write=_samples, count=SAMPLES // 4, ctrl=paced, trigger=True)
+        self._dma.config(
+            read=self._machine, write=self._samples, count=SAMPLES // 4, ctrl=paced, trigger=True
+        )
         self.armed = True
 
     def trigger(self) -> None:
@@ -47,18 +47,18 @@ class Analyser:
 
     def changes(self, start: int) -> "tuple[list[int], int] | None":
         """Sample numbers and levels, alternating, and where to go on from. None while it records."""
-        if not self._used:
+        if not self._samples:
             raise ValueError("nothing has been captured")
         if self._dma.active():
             return None
         self._machine.active(0)
         found: list[int] = []
         end = min(start + _SAMPLES_PER_REPLY, SAMPLES)
-        index = _next_change(_samples, start, end) if start else 0
+        index = _next_change(self._samples, start, end) if start else 0
         while index < end and len(found) < 2 * _CHANGES_PER_REPLY:
             found.append(index)
-            found.append(_samples[index])
-            index = _next_change(_samples, index + 1, end)
+            found.append(self._samples[index])
+            index = _next_change(self._samples, index + 1, end)
         return found, index
 
 

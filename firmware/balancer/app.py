@@ -44,11 +44,15 @@ def _run_until_interrupted(board: Board, link: Link) -> None:
         finally:
             # A second Ctrl-C must not cut this short. If one still does, the lease and the watchdog remain.
             micropython.kbd_intr(-1)
-            board.converter.off()
+            try:
+                board.converter.off()
+            finally:
+                for gpio in board.config["gate_gpios"]:  # whatever state the converter was left in
+                    machine.Pin(gpio, machine.Pin.OUT, machine.Pin.PULL_DOWN, value=0)
     except Exception as error:
-        sys.print_exception(error)
         board.latch.add(CRASH, BOARD)
         board.history.record(board.latch, board.telemetry.uptime_s())
+        sys.print_exception(error)  # last, as it can block
         micropython.kbd_intr(3)
         while True:  # until the watchdog restarts the board into a latched fault
             sleep_ms(100)

@@ -1,5 +1,6 @@
 """Builds the firmware's parts from the flashed profile, and runs one tick of them."""
 
+from balancer import watchdog
 from balancer.analyser import Analyser
 from balancer.faults import BOARD, STORE_CORRUPT, Latch
 from balancer.history import History
@@ -43,6 +44,9 @@ class Board:
         self.telemetry = Telemetry(self.readings, self.converter.flow, self.converter.extras, self.latch)
         self.analyser = Analyser()
         self.injection = Injection(readings, self.converter.feedback, config["gates"]["fault_gpio"])
+        if kept := watchdog.kept_fault():
+            self.latch.add(kept >> 8, kept & 0xFF)
+            self.history.recorded = 1
         if store.corrupt:
             self.latch.add(STORE_CORRUPT, BOARD)
         if not self.settings.values["autostart"]:
@@ -71,5 +75,6 @@ class Board:
         supervise()
         if latch.count and latch.count > self.history.recorded:
             self.supervisor.fail()  # before the flash write, whichever part latched the fault
+            watchdog.keep_fault(latch.entries[0])
             self.history.record(latch, self.telemetry.uptime_s())
         return self.steady_flags | (VALID if readings.valid else 0) | (GATES_ON if converter.running else 0)

@@ -4,7 +4,7 @@ import binascii
 
 import machine
 
-from balancer import VERSION
+from balancer import VERSION, watchdog
 from balancer.analyser import SAMPLES
 from balancer.gates.timing import CLOCK_NS
 from balancer.injection import MAX_PATTERN_CYCLES
@@ -100,6 +100,7 @@ class Commands:
             supervisor.mode = AUTOMATIC  # forcing does not outlive a fault
         self._board.latch.clear()
         self._board.history.recorded = 0
+        watchdog.keep_fault(0)
 
     def do_history(self, request: "Message") -> "Message":
         return {"faults": self._board.history.entries}
@@ -110,7 +111,7 @@ class Commands:
         if not isinstance(changes, dict):
             raise ValueError("values must be an object")
         values = settings.merged(settings.flashed if request.get("reset") else changes)
-        if values != settings.values:
+        if values != settings.values or request.get("reset"):  # a reset also replaces a damaged record
             self._board.supervisor.halt()  # a flash write stalls the CPU
             settings.save(values)
             self._board.supervisor.configure(values)

@@ -2,13 +2,19 @@
 
 A write blocks for up to 500 ms when the USB FIFO is short of room, and poll() only promises one free
 byte. But the FIFO drains in 64-byte packets, so when every write is 64 bytes too, one free byte means 64.
+
+Once the cable is pulled or the laptop sleeps, MicroPython 1.25 reports room for ever and then spins in
+the write. So nothing is written unless the host's start-of-frame packets, one a millisecond, keep coming.
 """
 
 import json
 import select
 import sys
+from time import ticks_ms
 
-from balancer.native import micropython
+from machine import mem32
+
+from balancer.native import const, micropython
 from balancer.protocol import COMMAND, MAX_COMMAND_CHARS, PACKET_CHARS, REPLY, VERSION, decode, encode
 from balancer.telemetry import DROP
 
@@ -18,6 +24,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from balancer.telemetry import Telemetry
+
+_SOF_RD = const(0x50110048)  # the number of the last USB frame, 11 bits
 
 
 class Link:
@@ -31,8 +39,7 @@ class Link:
         writable = select.poll()
         writable.register(output, select.POLLOUT)
         self._either = select.poll()
-        self._either.register(self._input, select.POLLIN)
-        self._either.register(output, select.POLLOUT)
+        self._either.register(output, select.POLLIN | select.POLLOUT)  # input and output are one object
 
         self._byte = bytearray(1)
         self._received = bytearray(MAX_COMMAND_CHARS)
@@ -46,13 +53,18 @@ class Link:
         self._reply_waiting = False
         self._telemetry_chars = 0  # of a frame that waits for its turn
         self._sending = (writable.ipoll, output.write)
-        self._publishing = (telemetry.pack, telemetry.line, self._send)
+        self._publishing = (telemetry.pack, telemetry.line, self._send, ticks_ms, mem32)
+        self._frame_lag = ticks_ms() - mem32[_SOF_RD]
 
     @micropython.native
     def publish(self, elapsed_ms: int, state: int, flags: int) -> None:
         """Send a telemetry frame, or count it as dropped if the last one is still on its way."""
-        pack, line, send = self._publishing
-        if not self._line_chars:
+        pack, line, send, now_ms, registers = self._publishing
+        lag = now_ms() - registers[_SOF_RD]
+        slip, self._frame_lag = lag - self._frame_lag, lag
+        if (slip + 1) & 0x7FF > 2:
+            pack(elapsed_ms, DROP, 0)
+        elif not self._line_chars:
             send(line, 0, pack(elapsed_ms, state, flags))
         elif self._telemetry_chars or self._line is line:
             pack(elapsed_ms, DROP, 0)
@@ -81,6 +93,9 @@ class Link:
         return True
 
     def _continue(self) -> None:
+        if (ticks_ms() - mem32[_SOF_RD] - self._frame_lag + 1) & 0x7FF > 2:
+            self._sent_chars = self._line_chars = self._telemetry_chars = 0  # the host will ask again
+            self._reply_waiting = False
         while (self._line_chars or self._take_next_line()) and self._send(
             self._line, self._sent_chars, self._line_chars
         ):

@@ -38,16 +38,18 @@ def _find_limits(cell_mv: ptr32, count: int, limits: ptr32, findings: ptr8) -> i
 
 
 @micropython.viper
-def _find_wires(cell_mv: ptr32, count: int, state: ptr32, findings: ptr8, trusted_mv: ptr32) -> int:
+def _find_wires(cell_mv: ptr32, count: int, state: ptr32, findings: ptr8, earlier_mv: ptr32) -> int:
     """A loose wire moves the cells on its two sides in opposite directions. Name the one below it."""
     step_mv = state[_WIRE_STEP_MV]
     top = count - 1
     found = 0
     for cell in range(top):
-        below_mv = (cell_mv[cell] - trusted_mv[cell]) * state[_HAS_TRUSTED]
-        above_mv = (cell_mv[cell + 1] - trusted_mv[cell + 1]) * state[_HAS_TRUSTED]
+        below_mv = (cell_mv[cell] - earlier_mv[cell]) * state[_HAS_TRUSTED]
+        above_mv = (cell_mv[cell + 1] - earlier_mv[cell + 1]) * state[_HAS_TRUSTED]
+        below_is_low = findings[cell] == int(UNDERVOLTAGE) or cell_mv[cell] == 0
         if (
-            (findings[cell] != 0 and findings[cell + 1] != 0 and findings[cell] != findings[cell + 1])
+            (below_is_low and findings[cell + 1] == int(OVERVOLTAGE))
+            or (findings[cell] == int(OVERVOLTAGE) and findings[cell + 1] == int(UNDERVOLTAGE))
             or (below_mv > step_mv and above_mv + step_mv < 0)
             or (above_mv > step_mv and below_mv + step_mv < 0)
         ):
@@ -56,9 +58,16 @@ def _find_wires(cell_mv: ptr32, count: int, state: ptr32, findings: ptr8, truste
     # The top wire has no cell above it, but its divider pulls it below the next tap.
     if not found and cell_mv[top] == 0 and cell_mv[top - 1] > step_mv:
         findings[top] = found = int(OPEN_WIRE)
-    if not found:
+    # A load step in the middle of a scan skews it, so a scan is trusted only if the last one agrees.
+    doubts = 0
+    for cell in range(count):
+        moved_mv = cell_mv[cell] - earlier_mv[count + cell]
+        earlier_mv[count + cell] = cell_mv[cell]
+        if findings[cell] or 2 * moved_mv > step_mv or 2 * moved_mv + step_mv < 0:
+            doubts = 1
+    if not doubts:
         for cell in range(count):
-            trusted_mv[cell] = cell_mv[cell]
+            earlier_mv[cell] = cell_mv[cell]
         state[_HAS_TRUSTED] = 1
     return found
 
@@ -71,8 +80,8 @@ class Protection:
         self._strikes = 0
         self._state = array("i", [0] * 7)
         self._findings = bytearray(readings.cell_count)
-        trusted_mv = array("i", [0] * readings.cell_count)  # the last scan with every wire in place
-        buffers = (readings.cell_mv, readings.summary, self._state, self._findings, trusted_mv)
+        earlier_mv = array("i", [0, 0] * readings.cell_count)  # the last trusted scan, then the last scan
+        buffers = (readings.cell_mv, readings.summary, self._state, self._findings, earlier_mv)
         self._hot = buffers + (_find_limits, _find_wires)
 
     def configure(self, settings: "dict[str, int]") -> None:
@@ -93,11 +102,11 @@ class Protection:
     @micropython.viper
     def judge(self) -> bool:
         """Whether the gates may run on this scan."""
-        cell_mv, summary_array, state_array, findings, trusted_mv, find_limits, find_wires = self._hot
+        cell_mv, summary_array, state_array, findings, earlier_mv, find_limits, find_wires = self._hot
         summary, state = ptr32(summary_array), ptr32(state_array)
         count, temperature_dk = summary[int(CELL_COUNT)], summary[int(TEMPERATURE_DK)]
         found = int(find_limits(cell_mv, count, state_array, findings))
-        found |= int(find_wires(cell_mv, count, state_array, findings, trusted_mv))
+        found |= int(find_wires(cell_mv, count, state_array, findings, earlier_mv))
         if found or temperature_dk > state[_HOTTEST_DK] or temperature_dk < state[_COLDEST_DK]:
             self._report()
             return False

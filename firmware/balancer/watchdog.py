@@ -1,4 +1,4 @@
-"""The RP2040's watchdog, with the two things that machine.WDT lacks: stopping it, and knowing that it bit."""
+"""The RP2040's watchdog, with what machine.WDT lacks: stopping it, knowing that it bit, and its scratch registers."""
 
 from machine import WDT, mem32
 
@@ -12,10 +12,22 @@ _ENABLE = const(1 << 30)
 # A scratch register keeps its value over a watchdog reset and loses it with the power.
 _SCRATCH0 = const(0x4005800C)
 _ARMED = const(0x0E7E9CE1)
+_SCRATCH1 = const(0x40058010)
+_KEPT = const(0x0E7E0000)
 
 
 def has_bitten() -> bool:
     return bool(mem32[_SCRATCH0] == _ARMED)
+
+
+def keep_fault(entry: int) -> None:
+    """A latched fault, or 0. It outlives every kind of reset, but not the power."""
+    mem32[_SCRATCH1] = _KEPT | entry
+
+
+def kept_fault() -> int:
+    value = mem32[_SCRATCH1]
+    return value & 0xFFFF if value >> 16 == _KEPT >> 16 else 0
 
 
 def arm() -> WDT:

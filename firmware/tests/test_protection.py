@@ -1,6 +1,6 @@
 from balancer import faults
 from balancer.protocol import FAULT
-from fakes import Pack
+from fakes import SETTINGS, Pack
 
 
 def balancing_pack():
@@ -83,3 +83,24 @@ def test_the_latch_holds_each_fault_once_and_is_bounded():
     for cell in range(50):
         latch.add(faults.UNDERVOLTAGE, cell)
     assert latch.count == faults.MAX_FAULTS
+
+
+def test_a_scan_skewed_by_a_load_step_does_not_become_the_baseline():
+    pack = Pack([3600] * 4)
+    pack.run(3)
+    pack.cell_mv = [3600, 3600, 2600, 3100]
+    pack.run(1)
+    pack.cell_mv = [3100] * 4
+    assert FAULT not in pack.run(10)
+
+
+def test_an_open_wire_on_cells_that_may_be_empty_is_named_and_can_be_mended():
+    pack = Pack([3000, 0, 6000, 3000])
+    settings = dict(SETTINGS)
+    settings["undervoltage_mv"] = 0
+    pack.supervisor.configure(settings)
+    pack.run(3)
+    assert pack.faults() == [(faults.OPEN_WIRE, 2)]
+    pack.cell_mv = [3000] * 4
+    pack.latch.clear()
+    assert FAULT not in pack.run(10)

@@ -77,7 +77,7 @@ class Converter:
             machines.append(rp2.StateMachine(1, source, set_base=sync))
         self._arming = [(machine.exec, arm((gate, source)[index])) for index, machine in enumerate(machines)]
         sequence = Sequence(gates["frequency_hz"], t1_ns, t2_ns)
-        self._feed = feed = Feed(machines, sequence.table_words, sequence.table_clocks)
+        self._feed = feed = Feed(machines, sequence.table_words, sequence.table_clocks, own_stop=True)
         asked = Pin(first + ASKED, Pin.IN, Pin.PULL_DOWN).value
         self._deciding = (choose_own_pattern, readings.cell_mv, make_rule(config["control"]), asked, counts)
         self._checking = (machines[0].rx_fifo, sync.value, fault_input.value, counts, self.extras)

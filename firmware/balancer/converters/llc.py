@@ -77,9 +77,9 @@ class Converter:
             self._fail(OVERCURRENT, self._readings.furthest_cell())
         elif not self.running:
             # The clamp diodes bound the first pulses like any others, so there is no soft start.
+            self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
             self._feed.start()
             self.running = self.settled = True
-            self._stopped = False
             self.extras[_ON_TIME_NS] = self._on_time_ns
         elif not renew():
             self._fail(LATE_TICK, BOARD)

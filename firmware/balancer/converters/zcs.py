@@ -124,9 +124,9 @@ class Converter:
         estimate_flow(cell_mv, flow, summary[CELL_COUNT], 2 * bus_mv)
 
         if not self.running:
+            self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
             self._feed.start()
             self.running = True
-            self._stopped = False
         elif not renew():
             self._fail(LATE_TICK, BOARD)
         elif 4 * bus_mv >= lowest_mv:

@@ -47,8 +47,12 @@ class Feed:
         table_clocks: int,
         lease_ms: int = LEASE_MS,
         closing: bool = False,
+        own_stop: bool = False,
     ) -> None:
-        """`machines` are numbers 0, 1, ... of PIO0. They all play the same table."""
+        """`machines` are numbers 0, 1, ... of PIO0. They all play the same table.
+
+        With `own_stop`, the caller sends them to an off state of their own before each stop().
+        """
         # Two tables, so that one is rewritten while the other plays and a change lands between them.
         self._tables = [array("I", bytes(4 * table_words)) for _ in range(2)]
         self._closing = [array("I", bytes(4 * table_words))] if closing else []
@@ -59,8 +63,9 @@ class Feed:
         self._end = self._tops[0] + 4 * count
         self._current = 0
         self._top = self._tops[0]
-        rp2.PIO(0).add_program(off_program)
-        self._jump_to_off = off_program[1]  # a plain jump is its own address
+        self._to_send_off = [] if own_stop else machines
+        if not own_stop:
+            rp2.PIO(0).add_program(off_program)
         self._lanes = []
         for index, machine in enumerate(machines):
             data: Any = rp2.DMA()  # the stubs lack its registers
@@ -105,8 +110,8 @@ class Feed:
 
     def stop(self) -> None:
         # Disabling a state machine freezes its pins, which would stretch the pulse that is under way.
-        for machine, _, _ in self._lanes:
-            machine.exec(self._jump_to_off)
+        for machine in self._to_send_off:
+            machine.exec(off_program[1])  # a plain jump is its own address
         for machine, _, _ in self._lanes:
             machine.active(0)
             machine.restart()

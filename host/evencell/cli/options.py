@@ -1,7 +1,6 @@
 """Options and output that several commands share."""
 
 import json
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -66,8 +65,8 @@ def parse_volts(text: str, option: str, count: int) -> list[float]:
 
 
 def check_positive(value: float | None, option: str) -> None:
-    if value is not None and not (math.isfinite(value) and value > 0):
-        raise InputError(f"{option} must be a number above 0.")
+    if value is not None and not (0.001 <= value <= 1e9):
+        raise InputError(f"{option} must be a number above 0 (from 0.001 to a billion).")
 
 
 @contextmanager

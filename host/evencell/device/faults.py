@@ -16,7 +16,10 @@ _FAULTS = {
     faults.FAULT_INPUT: ("fault_input", "the hardware fault input is high or its loop is open"),
     faults.WATCHDOG: ("watchdog", "the watchdog restarted the board"),
     faults.LATE_TICK: ("late_tick", "the firmware stalled, and the gates parked themselves"),
-    faults.STORE_CORRUPT: ("store_corrupt", "stored settings, calibration or history are unreadable"),
+    faults.STORE_CORRUPT: (
+        "store_corrupt",
+        "stored settings, calibration or history are unreadable (`set --reset` and `calibrate --reset` replace them)",
+    ),
     faults.CRASH: ("crash", "the firmware raised an exception"),
     faults.OVERCURRENT: ("overcurrent", "the current of {where} cannot be kept within its limit"),
     faults.SYNC_LOST: ("sync_lost", "the sync line stopped or lost its rhythm, and the gates stopped"),

@@ -18,6 +18,7 @@ def loosen_wire(circuit):
     circuit.tap_errors_v[0] = -0.7
 
 
+INJECTION = {"cell_mv": [12000] * 4, "aux": [0], "temperature_dk": 2982, "comparators": [0], "fault_input": 0}
 MISHAPS = {
     "open wire": (lambda circuit: circuit.open_wires.add(1), ("open_wire", 2)),
     "open top wire": (lambda circuit: circuit.open_wires.add(3), ("open_wire", 4)),
@@ -90,11 +91,11 @@ def test_ticks_stay_regular_across_the_wrap_of_the_millisecond_counter(kind):
 def test_a_host_that_stops_reading_delays_no_tick(kind):
     with running("tick_ms=25", "autostart=false", kind=kind) as board:
         simulation = board.port.simulation
-        before = board.sample()
+        before = [board.sample() for _ in range(2)][-1]
         simulation.host_reads = False
         simulation.run(0.3)
         with pytest.raises(Exception, match="No evencell firmware"):
-            board.link.command("describe", timeout_s=0.05)  # a long reply has to wait too
+            board.link.command("inject", timeout_s=0.05, **INJECTION)  # done at once, though its reply waits
         simulation.run(0.7)
         simulation.host_reads = True
         board.link.receive(0)
@@ -103,6 +104,34 @@ def test_a_host_that_stops_reading_delays_no_tick(kind):
     for sample in samples:
         assert sample.time_s - before.time_s == pytest.approx(0.025 * (sample.seq - before.seq), abs=0.002)
     assert samples[-1].dropped > 30
+    assert next(sample for sample in samples if sample.dropped).injected
+
+
+@pytest.mark.parametrize("kind", BOTH_KINDS)
+def test_a_pulled_cable_delays_no_tick(kind):
+    with running("tick_ms=25", "autostart=false", kind=kind) as board:
+        simulation = board.port.simulation
+        before = [board.sample() for _ in range(2)][-1]
+        simulation.plugged_in = False
+        simulation.run(1)
+        simulation.plugged_in = True
+        board.describe()
+        after = [board.sample() for _ in range(2)][-1]
+    assert after.time_s - before.time_s == pytest.approx(0.025 * (after.seq - before.seq), abs=0.01)
+    assert after.dropped > 35 and not after.faults
+
+
+def test_a_fault_outlives_a_soft_reset_until_it_is_cleared():
+    with running() as board:
+        board.port.simulation.circuit.set_fault_input(True)
+        board.settled_sample()
+        board.port.simulation.circuit.set_fault_input(False)
+        for faults in ([("fault_input", None)], []):
+            board.port.write(b"\x03")
+            board.port.simulation.run(0.1)
+            board.port.write(b"\x04")
+            assert fault_list(Board(board.port).settled_sample()) == faults
+            board.command("clear")
 
 
 def test_flash_is_written_only_with_the_gates_off_and_survives_a_power_cycle():
@@ -141,3 +170,6 @@ def test_a_damaged_record_is_a_fault_and_a_half_written_one_is_harmless(name, fa
         board = Board(board.port)
         assert fault_list(board.settled_sample()) == faults
         assert board.description.settings["start_spread_mv"] == spread_mv
+        board.command("set", reset=True)
+        board.port.simulation.power_cycle()
+        assert not Board(board.port).settled_sample().faults

@@ -100,6 +100,20 @@ def test_ctrl_c_turns_the_gates_off_and_an_upload_outlasts_the_watchdog(board):
     assert gates_off_at_s(board) - began_s < 0.002
 
 
+def test_ctrl_c_in_the_middle_of_a_start_leaves_no_gate_on(tmp_path):
+    edit = (
+        "gates/feed.py",
+        "            control.active(1)\n",
+        "            control.active(1)\n            raise KeyboardInterrupt\n",
+    )
+    with running(firmware=changed_firmware(tmp_path, edit)) as board:
+        board.port.simulation.circuit.edges = []
+        assert board.wait_for(lambda sample: sample.state == "maintenance", 1).state == "maintenance"
+        interrupted_s = board.port.now_s()
+        board.port.simulation.run(0.02)
+        assert gates_off_at_s(board) <= interrupted_s
+
+
 def test_flashing_a_running_board(board):
     flashed = flash(board.port, Recipe(load_profile("zcs", [*QUICK, "autostart=false"])))
     assert flashed.sent == ["balancer/commands.mpy", "evencell.json", "main.py"]

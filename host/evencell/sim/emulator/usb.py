@@ -1,7 +1,8 @@
 """The host's side of the emulated USB serial port, with a real host's flow control.
 
 rp2040py answers every read at once with an empty packet, which keeps the CPU in interrupts, and
-takes every packet that the board sends, so that a host could never fall behind.
+takes every packet that the board sends, so that a host could never fall behind. It also counts no
+frames and never suspends.
 """
 
 from typing import Any
@@ -9,6 +10,10 @@ from typing import Any
 from rp2040py.usb.cdc import USBCDC
 
 from evencell.sim.board import SimulatedBoard
+
+_SOF_RD = 0x48
+_SUSPENDED, _RESUMED = 1 << 4, 1 << 11  # in SIE_STATUS
+_SUSPEND_AFTER_S = 0.003
 
 
 class UsbSerial:
@@ -21,15 +26,28 @@ class UsbSerial:
         self._complete = controller._indicate_buffer_ready
         controller.on_endpoint_read = self._on_read
         controller._indicate_buffer_ready = self._on_complete
+        self._read_register, controller.read_uint32 = controller.read_uint32, self._on_register_read
         self._untaken = bytearray()
+        self._last_frame_s = 0.0
         self.reset()
 
     def reset(self) -> None:
         self._wanted_bytes = 0
-        self._completion_held = False
+        self._completion_held = self._suspended = False
+
+    def _on_register_read(self, offset: int) -> int:
+        if offset == _SOF_RD:
+            return int(1000 * (self._board.time_s if self._board.plugged_in else self._last_frame_s)) & 0x7FF
+        return int(self._read_register(offset))
 
     def exchange(self) -> None:
         board = self._board
+        if board.plugged_in:
+            self._last_frame_s = board.time_s
+        if self._suspended != (board.time_s - self._last_frame_s >= _SUSPEND_AFTER_S):
+            self._suspended = not self._suspended
+            self._controller._sie_status |= _SUSPENDED if self._suspended else _RESUMED
+            self._controller._sie_status_updated()
         if self._wanted_bytes and board.input and self._cdc.dtr:
             packet = bytes(board.input[: self._wanted_bytes])
             del board.input[: len(packet)]

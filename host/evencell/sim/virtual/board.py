@@ -207,6 +207,8 @@ class VirtualBoard(SimulatedBoard):
         self.input.clear()
 
     def _room(self) -> int:
+        if not self.plugged_in:
+            return -1
         return 1 << 30 if self.host_reads else max(_USB_FIFO_BYTES - len(self._usb_fifo), 0)
 
     def _serial_write(self, _: int, __: int, ___: int, data: bytes) -> None:

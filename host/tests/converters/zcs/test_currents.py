@@ -77,3 +77,17 @@ def test_the_papers_100_mf_capacitors_meet_at_their_mean():
     )
     assert result["balanced"] and result["peak_current_a"] <= 3
     assert max(result["final_cell_v"]) - min(result["final_cell_v"]) <= 0.025
+
+
+def test_a_stop_at_any_instant_stretches_no_pulse():
+    low_bus = ["cell_v=[14.4,14.4,14.4,14.4]", "held_bus_v=1", "tick_ms=25", "pause_ms=25"]
+    with running(*low_bus) as board:
+        simulation = board.port.simulation
+        for step in range(25):
+            board.command("start", force=True)
+            board.wait_for(lambda sample: sample.extras["pulse_ns"] > 1500, 1)
+            simulation.circuit.edges = []
+            simulation.run(0.001 + step * 2e-6)
+            board.command("stop")
+            simulation.circuit.edges = None
+        assert 2 < simulation.circuit.stage.peak_current_a <= 3

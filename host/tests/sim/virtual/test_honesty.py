@@ -1,13 +1,16 @@
 """The virtual board against real MicroPython on the emulator."""
 
-import ast
-import re
-
 import pytest
 
+from evencell.device.ports import SimulatedPort
 from evencell.device.transport import raw_repl
 from evencell.hil.zcs import split_cycles
+from evencell.profiles.build import compile_module
 from evencell.profiles.load import load_profile
+from evencell.sim.circuit import Circuit
+from evencell.sim.emulator.image import find_image
+from evencell.sim.virtual.board import VirtualBoard
+from evencell.sim.virtual.interpreter import ARCH
 from evencell.studies.runs import mean_currents_a
 from support import BOTH_KINDS, ROOT, needs_emulator, running, simulated_port
 
@@ -28,31 +31,48 @@ def everything():
 """
 
 
-def firmware_programs():
-    for path in sorted((ROOT / "firmware" / "balancer").rglob("*.py")):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.FunctionDef) and any(
-                "asm_pio" in ast.unparse(d) for d in node.decorator_list
-            ):
-                yield ast.unparse(node)
+# Every PIO program of the firmware, by module.
+PROGRAMS = {
+    "analyser": "[sampler_program]",
+    "injection": "[pattern_program]",
+    "gates.feed": "[off_program]",
+    "gates.zcs": "[zcs_program]",
+    "gates.llc": "[llc_program]",
+    "gates.dual_cell": "[dual_cell_program]",
+    "gates.flyback": "[flyback_program(7)]",
+    "gates.flyback_node": "make_programs(10)",
+}
 
 
-def assemble(kind, sources):
-    with simulated_port(kind=kind, blank=True, bare=True) as port, raw_repl(port) as transport:
-        transport.exec("import rp2")
-        results = []
-        for source in sources:
-            transport.exec(source)
-            name = re.search(r"def (\w+)", source)[1]
-            results.append(transport.eval(f"[list({name}[0])] + {name}[1:]"))
-        return results
+def assemble(kind, arch):
+    package = ROOT / "firmware" / "balancer"
+    sources = {
+        path.relative_to(package.parent).as_posix(): path.read_text() for path in package.rglob("*.py")
+    }
+    files = {name[:-2] + "mpy": compile_module(name, source, arch) for name, source in sources.items()}
+    simulation = VirtualBoard(Circuit(), files) if kind == "virtual" else emulated(files)
+    with SimulatedPort(kind, simulation) as port, raw_repl(port) as transport:
+        transport.exec("import rp2" + EVERY_INSTRUCTION)
+        transport.exec("".join(f"from balancer.{module} import *\n" for module in PROGRAMS))
+        groups = ["[everything]", *PROGRAMS.values()]
+        return [transport.eval(f"[[list(p[0])] + p[1:] for p in {group}]") for group in groups]
+
+
+def emulated(files):
+    from evencell.sim.emulator.board import EmulatedBoard
+
+    return EmulatedBoard(Circuit(), files, find_image())
+
+
+def test_the_list_of_programs_is_whole():
+    package = ROOT / "firmware" / "balancer"
+    found = [path for path in package.rglob("*.py") if "@rp2.asm_pio" in path.read_text()]
+    assert {".".join(path.relative_to(package).with_suffix("").parts) for path in found} == set(PROGRAMS)
 
 
 @needs_emulator
 def test_every_pio_program_assembles_to_the_same_words():
-    sources = [EVERY_INSTRUCTION, *firmware_programs()]
-    assert len(sources) >= 4
-    assert assemble("virtual", sources) == assemble("emulator", sources)
+    assert assemble("virtual", ARCH) == assemble("emulator", "armv6m")
 
 
 @needs_emulator
@@ -91,7 +111,7 @@ REFUSALS = [
     (program("nop()") + "rp2.StateMachine(0, p, freq=1000)", "freq out of range"),
     ("machine.Pin(30)", "invalid pin"),
     ("machine.I2C(0, sda=machine.Pin(16), scl=machine.Pin(19))", "bad SCL pin"),
-    ("machine.I2C(0, sda=machine.Pin(16), scl=machine.Pin(17)).readfrom_mem(0x48, 0, 2)", "EIO"),
+    ("machine.I2C(0, sda=machine.Pin(16), scl=machine.Pin(17)).readfrom_mem(0x48, 0, 2)", "OSError"),
     ("machine.WDT(timeout=9000)", "timeout exceeds 8388"),
     ("rp2.DMA().pack_ctrl(size=4)", "bad field value"),
     ("channels = [rp2.DMA() for _ in range(13)]", "16"),

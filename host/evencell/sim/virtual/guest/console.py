@@ -30,6 +30,8 @@ class _Bytes:
         data = data.encode() if isinstance(data, str) else bytes(data)
         rest = data[start:] if count is None else data[start : start + count]
         written = 0
+        while channel.room < 0:  # with the bus suspended the chip spins here, once its FIFO is full
+            channel.wait(channel.clock + channel.CLOCKS_PER_MS, 0)
         while rest:
             give_up = channel.clock + _WRITE_TIMEOUT_CLOCKS
             while channel.room < min(len(rest), _PACKET_BYTES) and channel.clock < give_up:
@@ -61,7 +63,6 @@ class _Text:
 
 
 stdin, stdout = _Text(), _Text()
-stdin.buffer = _Bytes()
 
 
 def print(*values: object, sep: str = " ", end: str = "\n", file: "_Text | None" = None) -> None:
@@ -81,8 +82,10 @@ class poll:
         self._events = 0
 
     def register(self, stream: object, events: int = POLLIN | POLLOUT) -> None:
-        self._streams.append((stream, events))
-        self._events |= events
+        self._streams = [entry for entry in self._streams if entry[0] is not stream] + [(stream, events)]
+        self._events = 0
+        for _, wanted in self._streams:
+            self._events |= wanted
 
     def poll(self, timeout_ms: int = -1) -> "list[tuple[object, int]]":
         until = channel.clock + timeout_ms * channel.CLOCKS_PER_MS if timeout_ms >= 0 else -1

@@ -14,6 +14,7 @@ _CLOCK_HZ = 125_000_000
 _PIN_CLOCKS = 250
 _WATCHDOG_CTRL_CLEAR = 0x4005B000
 _WATCHDOG_ENABLE = 1 << 30
+_USB_FRAME_NUMBER = 0x50110048
 _WATCHDOG_SCRATCH = 0x4005800C
 _BYTES = [bytes([value]) for value in range(256)]
 _SIO = _BYTES[m.SIO]
@@ -182,7 +183,7 @@ class WDT:
 
 
 class _Registers:
-    """The watchdog's registers. Any other address is an error, not a silent zero."""
+    """The watchdog's registers and the USB frame number. Any other address is an error, not a silent zero."""
 
     @staticmethod
     def _scratch_index(address: int) -> int:
@@ -191,6 +192,8 @@ class _Registers:
         return (address - _WATCHDOG_SCRATCH) // 4
 
     def __getitem__(self, address: int) -> int:
+        if address == _USB_FRAME_NUMBER:
+            return 0 if channel.room < 0 else channel.clock // channel.CLOCKS_PER_MS & 0x7FF
         return channel.call(m.SCRATCH_READ, self._scratch_index(address))
 
     def __setitem__(self, address: int, value: int) -> None:
