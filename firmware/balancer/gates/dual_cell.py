@@ -4,6 +4,8 @@
 
 import rp2
 
+JUMP_TO_STOP = 13  # a plain jump is its own address
+
 
 @rp2.asm_pio(out_init=(rp2.PIO.OUT_LOW,) * 4, out_shiftdir=rp2.PIO.SHIFT_RIGHT, autopull=True)
 def dual_cell_program() -> None:
@@ -25,8 +27,10 @@ def dual_cell_program() -> None:
     label("wait")
     jmp(x_dec, "wait")
     out(pc, 5)
+    mov(pins, null)             # 13: the CPU jumps here to stop
+    jmp("latched")
     # The table holds absolute addresses, and only a program that fills the memory is sure to load at 0.
-    for _ in range(16):
+    for _ in range(14):
         jmp("trip")
     label("trip")
     mov(pins, null)
