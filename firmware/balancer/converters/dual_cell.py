@@ -20,7 +20,7 @@ from balancer.control.dual_cell import (
 )
 from balancer.control.dual_cell_modes import GOAL_OFFSET_MA, GOAL_POWER_MW, MODE_NAMES, Planner
 from balancer.faults import AUX_VOLTAGE, BOARD, DC_OFFSET, FAULT_INPUT, LATE_TICK, NO_EFFECT, OVERCURRENT
-from balancer.gates.dual_cell import dual_cell_program
+from balancer.gates.dual_cell import JUMP_TO_STOP, dual_cell_program
 from balancer.gates.dual_cell_table import LEASE_MS, PIN_NAMES, TABLE_WORDS, Modulator
 from balancer.gates.feed import Feed
 from balancer.native import const, micropython, ptr8, ptr32
@@ -64,7 +64,9 @@ class Converter:
             0, dual_cell_program, out_base=Pin(gates["first_gpio"]), jmp_pin=fault_input
         )
         self._machine = machine
-        self._feed = feed = Feed([machine], TABLE_WORDS, modulator.table_clocks, LEASE_MS, closing=True)
+        self._feed = feed = Feed(
+            [machine], TABLE_WORDS, modulator.table_clocks, LEASE_MS, closing=True, own_stop=True
+        )
         self._checking = (fault_input.value, machine.rx_fifo, readings.aux, loops.state)
         buffers = (readings.cell_mv, readings.aux, loops.state, self.flow) + self._aux_limits_mv
         self._running = (buffers, (loops.step, modulator.write, feed.next_table, feed.renew))
@@ -149,6 +151,7 @@ class Converter:
 
     def off(self) -> None:
         if not self._stopped:
+            self._machine.exec(JUMP_TO_STOP)
             self._feed.stop()
             self.pause()
             self._stopped = True
