@@ -48,6 +48,7 @@ def test_tank_current(rig, case):
     start_s = rising_ns[-1] / 1e9 + 10 * reference.duration_s
     circuit.scope = scope = Scope(int(reference.parameters["probe"]) - 1, start_s, float(reference.time_s[1]))
     simulation.run(12 * reference.duration_s)
+    circuit.scope = None
 
     assert rms_error(scope.current_a[: len(reference.current_a)], reference.current_a) < 0.02
 

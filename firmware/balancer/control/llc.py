@@ -23,6 +23,7 @@ CHARGE_LIMIT = const(3)
 
 _CLAMP_MV = const(300)  # a Schottky diode's drop
 _FLOW_DEAD_BAND_MV = const(2)
+_KNEE_FIT = 1.2  # to the switching model: a pulse shorter than the resonance drives the tank less hard
 
 # Indices into the law's numbers.
 _ALLOWED_DRIVE_MV = const(0)
@@ -54,7 +55,9 @@ def law_numbers(config: "dict[str, Any]") -> "array[int]":
     allowed_mv = int(config["gates"]["peak_current_ma"] * lowest_impedance_ohm(tank)) - _CLAMP_MV
     # A gap of g to the pivot swings the capacitors by g / tanh(pi / 4Q), and Q is high.
     loop_ohm = (tank["winding_mohm"] + tank["switch_mohm"]) / 1000
-    knee = math.pi / 4 * loop_ohm / math.sqrt(tank["inductance_nh"] / (2 * tank["capacitance_nf"]))
+    knee = (
+        _KNEE_FIT * math.pi / 4 * loop_ohm / math.sqrt(tank["inductance_nh"] / (2 * tank["capacitance_nf"]))
+    )
     return array("i", [max(allowed_mv, 0), int(4096 * knee)])
 
 

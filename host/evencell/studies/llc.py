@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from balancer.control.llc import CHARGE_LIMIT, DISCHARGE_LIMIT, TRANSMISSION, estimate_modes, law_numbers
+from balancer.readings import Readings, summarise
 from evencell.device.board import Board
 from evencell.errors import BoardError
 from evencell.profiles.build import Recipe
 from evencell.profiles.converters.llc import Profile
 from evencell.profiles.load import load_profile
+from evencell.sim.cells import OCV_CURVES
 from evencell.sim.circuit import make_circuit
 from evencell.sim.stages.averaged import GatePattern
 from evencell.sim.stages.llc import LlcStage
@@ -29,13 +32,21 @@ SMALL_CAPACITORS = (
 
 @dataclass(frozen=True)
 class Experiment:
-    """One of the paper's Fig. 19. It gives only the extremes, so the other cells lie evenly between."""
+    """One of the paper's Fig. 19."""
 
     lowest_v: float
     highest_v: float
     load_a: float  # positive discharges
     final_mean_v: float | None  # where the charger or the load ends; None waits until the board idles
     paper_spread_mv: int
+
+    def cell_v(self, skew: float = 1.0) -> list[float]:
+        """The paper gives only the extremes. The cells between are evenly spaced in charge; with a skew
+        above 1, they lie nearer the lowest."""
+        charge, volts = np.array(OCV_CURVES["nmc"]).T
+        low, high = np.interp([self.lowest_v, self.highest_v], volts, charge)
+        charges = low + (high - low) * np.linspace(1, 0, 8) ** skew
+        return [float(cell_v) for cell_v in np.interp(charges, charge, volts)]
 
 
 EXPERIMENTS = {
@@ -85,10 +96,38 @@ def run_stage(profile: Profile, duration_s: float, averaged: bool = True) -> tup
     return limited_until_s, [cell.open_circuit_v for cell in stage.cells]
 
 
+def modes_of(cell_v: list[float]) -> list[tuple[int, int]]:
+    """Each cell's mode in the model, and as the firmware estimates it from the voltages under load."""
+    profile = llc_profile(f"cell_v={cell_v}")
+    stage, pattern = stage_and_gates(profile)
+    for cell in stage.cells:
+        cell.held = True
+    stage.average(0, 0.0, pattern)
+    stage.advance(1.0)  # so that coulombs are amperes
+    modes = [
+        TRANSMISSION if clamped_a < CLAMPING_A else DISCHARGE_LIMIT if current_a > 0 else CHARGE_LIMIT
+        for current_a, clamped_a in zip(stage.charge_c, stage.clamped_c, strict=True)
+    ]
+    loaded_v = np.array(cell_v) - stage.parts.cell_ohm * np.array(stage.charge_c)
+    cell_mv, flow = [round(1000 * volts) for volts in loaded_v], bytearray(len(cell_v))
+    summary = Readings(len(cell_v), 0).summary
+    summarise(cell_mv, summary)
+    estimate_modes(cell_mv, summary, law_numbers(profile.firmware_config()), flow)
+    return [(mode, estimate >> 2) for mode, estimate in zip(modes, flow, strict=True)]
+
+
+def random_packs(count: int) -> list[list[float]]:
+    """Seeded, between 2.8 and 4.2 V, and spread widely enough that many cells lie near the knee."""
+    generator = np.random.default_rng(1)
+    widths_v = generator.uniform(0.25, 1.4, count)
+    return [
+        (generator.uniform(2.8, 4.2 - width) + generator.uniform(0, width, 8)).tolist() for width in widths_v
+    ]
+
+
 def run_experiment(experiment: Experiment, *overrides: str) -> tuple[float, list[float]]:
     """With the firmware on the virtual board. Returns the time taken and the final terminal voltages."""
-    cell_v = np.linspace(experiment.highest_v, experiment.lowest_v, 8).tolist()
-    profile = llc_profile(f"cell_v={cell_v}", *overrides)
+    profile = llc_profile(f"cell_v={experiment.cell_v()}", *overrides)
     give_up_s = 10 * 3.6 * profile.simulation.capacity_mah  # ten hours, for each ampere-hour
     with virtual_port(Recipe(profile)) as port:
         circuit, board = circuit_of(port), Board(port)

@@ -11,9 +11,9 @@ from evencell.sim.stages.llc_circuit import MINUS, PLUS, Parts, Tanks, run
 Array = NDArray[np.float64]
 
 # A fit holds while no current has moved by this share of the largest, and no voltage by more than the reach.
-_CURRENT_SHARE = 0.15
+_CURRENT_SHARE = 0.12
 _CURRENT_FLOOR_A = 0.03
-_GAP_REACH_V = 0.05  # from the mean: a cell in its current limit may be about to leave it
+_GAP_REACH_V = 0.025  # from the mean: a cell in its current limit may be about to leave it
 _LEVEL_REACH_V = 0.15
 
 # In volts and amperes. A fixed step makes each diode's corner a little rough, so these are far coarser
