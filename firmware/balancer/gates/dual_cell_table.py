@@ -29,6 +29,7 @@ _S2 = const(2)
 _S36 = const(4)
 _S45 = const(8)
 _WORDS = const(9)  # in a period
+_SHARED_WORDS = const(4)  # the first ones, which are the same in long and short periods
 _COUNTED = const(9)  # addresses in the program
 _ONE_CLOCK = const(8)
 _SKIP = const(2)
@@ -65,6 +66,8 @@ def _write_period(work: ptr32, first: int, rise: int, fall: int, secondary: int)
 
     # Then the words, backwards, since each names the entry of the next.
     end, gates, entry = work[_PERIOD], _S2 | _S45, _CHECK
+    if first == _LONG_WORDS:
+        first += _SHARED_WORDS
     while at > first:
         at -= 1
         edge = work[at]
@@ -106,10 +109,10 @@ class Modulator:
         while at < TABLE_WORDS:
             carry = (carry & 15) + (width_q4 & 15)
             source = _LONG_WORDS if carry > 15 else _SHORT_WORDS
-            table[at] = work[source]  # unrolled, as a loop takes twice as long
-            table[at + 1] = work[source + 1]
-            table[at + 2] = work[source + 2]
-            table[at + 3] = work[source + 3]
+            table[at] = work[_SHORT_WORDS]  # unrolled, as a loop takes twice as long
+            table[at + 1] = work[_SHORT_WORDS + 1]
+            table[at + 2] = work[_SHORT_WORDS + 2]
+            table[at + 3] = work[_SHORT_WORDS + 3]
             table[at + 4] = work[source + 4]
             table[at + 5] = work[source + 5]
             table[at + 6] = work[source + 6]

@@ -14,7 +14,7 @@ import rp2
 from uctypes import addressof
 
 from balancer.gates.timing import LEASE_MS, lease_tables
-from balancer.native import const
+from balancer.native import const, micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -80,6 +80,7 @@ class Feed:
         self._controls = [control for _, _, control in self._lanes]
         self._busy_checks = [data.active for _, data, _ in self._lanes]
 
+    @micropython.native
     def next_table(self) -> "array[int]":
         """The table that is not playing. Fill it; it plays from the next start() or renew()."""
         self._current = current = self._current ^ 1
@@ -92,6 +93,7 @@ class Feed:
             machine.active(1)
             control.active(1)
 
+    @micropython.native
     def renew(self) -> bool:
         """False if the lease had already run out."""
         top = self._top
