@@ -73,9 +73,9 @@ class Converter:
         sync = Pin(first + SYNC) if is_source else Pin(first + SYNC, Pin.IN, Pin.PULL_DOWN)
         gate, source = make_programs(first + SYNC)
         machines = [rp2.StateMachine(0, gate, out_base=Pin(first), in_base=fault_input, jmp_pin=sync)]
-        if is_source:
-            machines.append(rp2.StateMachine(1, source, set_base=sync))
-        self._arming = [(machine.exec, arm((gate, source)[index])) for index, machine in enumerate(machines)]
+        sources = [rp2.StateMachine(1, source, set_base=sync)] if is_source else []
+        machines += sources
+        self._arming = [(machine.exec, arm(source)) for machine in sources]
         sequence = Sequence(gates["frequency_hz"], t1_ns, t2_ns)
         self._feed = feed = Feed(machines, sequence.table_words, sequence.table_clocks, own_stop=True)
         asked = Pin(first + ASKED, Pin.IN, Pin.PULL_DOWN).value
@@ -90,7 +90,7 @@ class Converter:
             self.extras,
         )
         self._running = (feed.renew, counts)
-        restarts = [machine.restart for machine in machines]
+        restarts = [machine.restart for machine in sources]
         self._stopping = (restarts, feed.stop, machines[0].rx_fifo, machines[0].get, counts)
 
     def configure(self, settings: "dict[str, int]") -> None:
@@ -187,7 +187,7 @@ class Converter:
     def _stop(self) -> None:
         restarts, stop_feed, stops, take_stop, counts = self._stopping
         for restart in restarts:
-            restart()  # first, and while it runs: disabling it would freeze its pin
+            restart()  # rests the line
         stop_feed()
         while stops():
             take_stop()

@@ -68,7 +68,7 @@ class LockedLane(Lane):
         last_clock = min(clock, began + self.skipping.clocks - 1)
         super().resume(clock)
         pins = machine.block.pins
-        machine.block.pins = unseen = _Unseen(pins)  # type: ignore[assignment]
+        machine.block.pins = unseen = _Unseen(pins)
         self.data.held = False
         self._dma.pump(began, self.data)
         machine.due = began

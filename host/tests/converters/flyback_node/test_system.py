@@ -172,3 +172,19 @@ def test_stopping_the_source_is_no_fault_and_the_port_may_be_a_follower():
         board.describe()
         sample = board.wait_for(lambda sample: sample.gates_on, 5)
         assert sample.gates_on and not sample.faults
+
+
+def test_a_fault_on_the_source_rests_the_ring_until_it_is_cleared():
+    with ring() as board:
+        system = in_a_burst(board)
+        system.circuit.open_wires.add(2)
+        assert fault_list(board.wait_for(lambda sample: sample.faults, 1)) == [("open_wire", 3)]
+        board.command("clear")
+        assert fault_list(board.settled_sample()) == [("open_wire", 3)]
+        assert mean_currents_a(board.port, 1) == [0] * 6 and peer_faults(board) == [[], []]
+        system.circuit.restore()
+        system.run(0.3)
+        board.command("clear")
+        assert all(
+            peer.wait_for(lambda sample: sample.gates_on, 5).gates_on for peer in peer_boards(board.port)
+        )
