@@ -61,17 +61,17 @@ def _run_until_interrupted(board: Board, link: Link) -> None:
 def _loop(board: Board, link: Link) -> None:
     tick_ms = board.config["tick_ms"]
     feed_watchdog, tick, publish, serve = watchdog.arm().feed, board.tick, link.publish, link.serve
-    supervisor = board.supervisor
+    supervisor, clock_ms, difference, add = board.supervisor, ticks_ms, ticks_diff, ticks_add
     due_ms = last_ms = ticks_ms()
     while True:
-        now_ms = ticks_ms()
-        wait_ms = ticks_diff(due_ms, now_ms)
+        now_ms = clock_ms()
+        wait_ms = difference(due_ms, now_ms)
         if wait_ms > 0:
             serve(wait_ms)
             continue
         feed_watchdog()
         flags = tick()
-        publish(ticks_diff(now_ms, last_ms), supervisor.state, flags)
+        publish(difference(now_ms, last_ms), supervisor.state, flags)
         last_ms = now_ms
         # After a stall, such as a flash write, do not catch up: gate tables must not change in quick succession.
-        due_ms = ticks_add(due_ms if -4 * wait_ms < tick_ms else now_ms, tick_ms)
+        due_ms = add(due_ms if -4 * wait_ms < tick_ms else now_ms, tick_ms)

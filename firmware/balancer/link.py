@@ -71,6 +71,7 @@ class Link:
         else:
             self._telemetry_chars = pack(elapsed_ms, state, flags)
 
+    @micropython.native
     def serve(self, wait_ms: int) -> None:
         """Wait at most this long for one thing to do, so that a flood of input cannot delay a tick."""
         for _, events in (self._either if self._line_chars else self._readable).ipoll(wait_ms):
@@ -79,6 +80,7 @@ class Link:
             else:
                 self._continue()
 
+    @micropython.native
     def _send(self, line: bytearray, sent_chars: int, line_chars: int) -> bool:
         """False if the line has to wait for room."""
         poll_for_room, write = self._sending

@@ -97,10 +97,11 @@ class Telemetry:
             end += 3
         for index in range(frame[_EXTRAS]):
             value = extras[index]
-            for _ in range(4):
-                frame[end] = value & 0xFF
-                value >>= 8
-                end += 1
+            frame[end] = value & 0xFF
+            frame[end + 1] = value >> 8 & 0xFF
+            frame[end + 2] = value >> 16 & 0xFF
+            frame[end + 3] = value >> 24 & 0xFF
+            end += 4
         for index in range(frame[_FAULTS]):
             value = ptr16(latch.entries)[index]
             frame[end] = value & 0xFF

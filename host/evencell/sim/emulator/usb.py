@@ -11,7 +11,7 @@ from rp2040py.usb.cdc import USBCDC
 
 from evencell.sim.board import SimulatedBoard
 
-_SOF_RD = 0x48
+_SOF_RD, _SIE_STATUS = 0x48, 0x50
 _SUSPENDED, _RESUMED = 1 << 4, 1 << 11  # in SIE_STATUS
 _SUSPEND_AFTER_S = 0.003
 
@@ -27,6 +27,7 @@ class UsbSerial:
         controller.on_endpoint_read = self._on_read
         controller._indicate_buffer_ready = self._on_complete
         self._read_register, controller.read_uint32 = controller.read_uint32, self._on_register_read
+        self._write_register, controller.write_uint32 = controller.write_uint32, self._on_register_write
         self._untaken = bytearray()
         self._last_frame_s = 0.0
         self.reset()
@@ -39,6 +40,11 @@ class UsbSerial:
         if offset == _SOF_RD:
             return int(1000 * (self._board.time_s if self._board.plugged_in else self._last_frame_s)) & 0x7FF
         return int(self._read_register(offset))
+
+    def _on_register_write(self, offset: int, value: int) -> None:
+        if offset == _SIE_STATUS:
+            self._controller._sie_status &= ~(self._controller.raw_write_value & _SUSPENDED)
+        self._write_register(offset, value)
 
     def exchange(self) -> None:
         board = self._board
