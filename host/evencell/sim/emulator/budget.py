@@ -2,9 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from balancer.gates.timing import CLOCK_HZ
@@ -70,12 +68,11 @@ class TickLog:
         self._write = board.mcu.watchdog.write_uint32
         board.mcu.watchdog.write_uint32 = self._on_write
         self._sleeps = 0
-        for alarm in board.mcu.timer.alarms:  # each sleep ends in one interrupt from the timer
-            alarm.clock_alarm.callback = partial(self._on_alarm, alarm.clock_alarm.callback)
+        self._fire_alarm, board.mcu.timer._fire_alarm = board.mcu.timer._fire_alarm, self._on_alarm
 
-    def _on_alarm(self, callback: Callable[[], None]) -> None:
-        self._sleeps += 1
-        callback()
+    def _on_alarm(self, index: int) -> None:
+        self._sleeps += 1  # each sleep ends in one interrupt from the timer
+        self._fire_alarm(index)
 
     def _on_write(self, offset: int, value: int) -> None:
         if offset == _WATCHDOG_LOAD:
