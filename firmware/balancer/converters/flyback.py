@@ -8,7 +8,7 @@ from machine import Pin
 from balancer.control.flyback import IDLE, P1, PATTERN_NAMES, RingLaw
 from balancer.faults import BOARD, FAULT_INPUT, LATE_TICK
 from balancer.gates.feed import Feed
-from balancer.gates.flyback import ARM, flyback_program
+from balancer.gates.flyback import flyback_program
 from balancer.gates.flyback_table import Sequence
 from balancer.native import const, micropython, ptr8, ptr32
 from balancer.protocol import GIVES, RESTS, TAKES
@@ -89,9 +89,7 @@ class Converter:
         summary, renew = self._running
         if not self.running:
             self._load_table(summary[LOWEST_MV])
-            if self._stopped:
-                self._stopped = False
-                self._machine.exec(ARM)
+            self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
             self._feed.start()
             self.running = self.settled = True
             return
@@ -120,8 +118,6 @@ class Converter:
 
     def off(self) -> None:
         if not self._stopped:
-            # First, and while the machine runs: disabling it would freeze a gate on for several calls.
-            self._machine.restart()
             self._feed.stop()
             self.running = self.settled = False
             for index in range(len(self.extras)):

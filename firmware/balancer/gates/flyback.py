@@ -4,24 +4,17 @@
 
 import rp2
 
-from balancer.native import const
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-ARM = const(0xA0CB)  # mov(isr, invert(null))
 
 
 def flyback_program(bridges: int) -> "Any":
     @rp2.asm_pio(out_init=(rp2.PIO.OUT_LOW,) * bridges, out_shiftdir=rp2.PIO.SHIFT_RIGHT)
     def program() -> None:
         # A gate that freezes on lets its current rise without limit. So both words of a period are pulled
-        # while the gates are off, and a stop is restart(), which clears ISR and jumps here while running.
+        # while the gates are off.
         # fmt: off
-        mov(pins, null)
-        mov(x, isr)
-        jmp(not_x, "latched")       # unless Python has executed ARM since
         wrap_target()
         pull(block)                 # 1
         out(x, 16)                  # 2

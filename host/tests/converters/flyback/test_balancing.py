@@ -1,11 +1,11 @@
 """The firmware meets the reference currents, keeps its limit, converges and beats the conventional method."""
 
 import pytest
-from support import simulated_port
 
 from evencell.profiles.load import load_profile
 from evencell.studies.flyback_packs import balance_pack, random_cell_v
 from evencell.studies.runs import HOLD_OVERRIDES, steady_state
+from support import simulated_port
 
 PAPERS_RANGE = ["overvoltage_mv=4550"]  # its extreme cases have cells at 4.5 V
 

@@ -1,6 +1,6 @@
 """No profile, change of pattern or stop gives a P1/P2 overlap, a long pulse or a misplaced edge."""
 
-import importlib
+import runpy
 import sys
 import types
 from array import array
@@ -8,7 +8,6 @@ from array import array
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import BOTH_KINDS, changed_firmware, evencell_json, fault_list, running
 
 from balancer.gates.flyback_table import Sequence
 from evencell.hil.flyback import Period, period_differences, pulses, unsafe_pulses
@@ -16,8 +15,10 @@ from evencell.profiles.load import load_profile
 from evencell.sim.virtual.guest import assembler
 from evencell.sim.virtual.pio import Block
 from evencell.waveforms.gates import only
+from support import BOTH_KINDS, changed_firmware, evencell_json, fault_list, running
 
 FAULT_GPIO = 22
+OFF_ADDRESS = 30
 
 
 @st.composite
@@ -41,7 +42,9 @@ def gates():
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, "rp2", rp2)
-        return importlib.import_module("balancer.gates.flyback")
+        patch.setitem(sys.modules, "uctypes", types.SimpleNamespace(addressof=id))
+        # Run afresh and not imported, so that no other test gets modules made with these stand-ins.
+        return runpy.run_module("balancer.gates.flyback") | runpy.run_module("balancer.gates.feed")
 
 
 class Player:
@@ -49,8 +52,10 @@ class Player:
 
     def __init__(self, gates, frequency_hz, periods, fault_clock=1 << 60):
         self.changes, self.fault_clock = [(-1000, 0)], fault_clock
-        program, block = gates.flyback_program(8), Block(0, self)
+        program, block = gates["flyback_program"](8), Block(0, self)
         block.instructions[: len(program[0])] = program[0]
+        clear, spin = gates["off_program"][0]
+        block.instructions[OFF_ADDRESS:] = clear, spin + OFF_ADDRESS
         self.machine = block.machines[0]
         self.machine.configure(256, program[3] | FAULT_GPIO << 24, program[4], 8 << 20)
         self.sequence = Sequence(frequency_hz, [[0, period.t1_ns, period.t2_ns] for period in periods])
@@ -58,7 +63,6 @@ class Player:
             table = array("I", bytes(4 * self.sequence.table_words))
             self.sequence.write(table, rung, period.p1_mask | period.p2_mask << 8)
             self.machine.tx.extend(table)
-        self.machine.force(0, gates.ARM)
         self.machine.enabled, self.machine.due = True, 0
 
     def read(self, clock):
@@ -82,7 +86,7 @@ def test_every_edge_is_within_one_clock_and_patterns_change_between_periods(gate
     assert changes[-1][1] == 0
     for index, period in enumerate(drawn[1]):
         own = [(-1000, 0)] + [
-            change for change in changes if 0 <= change[0] - index * table_ns - 64 < table_ns
+            change for change in changes if 0 <= change[0] - index * table_ns - 40 < table_ns
         ]
         whole = period._replace(t1_ns=period.t1_ns // 8 * 8, t2_ns=period.t2_ns // 8 * 8)
         assert not period_differences(own, whole, 7.99) and not unsafe_pulses(own, period, 0)
@@ -92,22 +96,19 @@ def test_every_edge_is_within_one_clock_and_patterns_change_between_periods(gate
 
 
 @settings(max_examples=150)
-@given(tables(), st.sampled_from(["restart", "fault", "starved"]), st.floats(0, 4))
+@given(tables(), st.sampled_from(["stop", "fault", "starved"]), st.floats(0, 4))
 def test_a_stop_at_any_instant_leaves_the_gates_off(gates, drawn, cause, after_periods):
     frequency_hz, (period, _) = drawn
     clock = round(after_periods * period.period_ns / 8)
     player = Player(gates, frequency_hz, [period], clock if cause == "fault" else 1 << 60)
     player.run(clock)
-    if cause == "restart":
-        player.machine.restart()
-        player.machine.force(clock, 0)
+    if cause == "stop":
+        player.machine.force(clock, OFF_ADDRESS)
     elif cause == "starved":
         player.machine.tx.clear()
     changes = player.run()
     assert not unsafe_pulses(changes, period, 8)
-    assert changes[-1][1] == 0 and changes[-1][0] <= 8 * clock + (
-        8 if cause == "restart" else period.period_ns
-    )
+    assert changes[-1][1] == 0 and changes[-1][0] <= 8 * clock + (8 if cause == "stop" else period.period_ns)
 
 
 STOPS = {

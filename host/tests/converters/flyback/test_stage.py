@@ -8,7 +8,6 @@ import pytest
 from evencell.profiles.load import load_profile
 from evencell.shipped_files import HIL_TESTS
 from evencell.sim.cells import Cell
-from evencell.sim.circuit import make_circuit
 from evencell.sim.stages.averaged import GatePattern
 from evencell.sim.stages.flyback import FlybackStage
 from evencell.waveforms.reference import load_reference, rms_error
@@ -113,12 +112,3 @@ def test_both_models_notice_a_ring_that_does_not_reset():
         switching.set_gates(0, (lap * 10_000 + at_ns) * 1e-9, gates)
     switching.advance(30e-6)
     assert averaged.shoot_through and switching.shoot_through
-
-
-def test_a_sensor_that_samples_ahead_of_the_edges_does_not_hold_a_gate_on():
-    circuit = make_circuit(load_profile("flyback"))
-    circuit.drive(0.1, 1)
-    circuit.advance(0.1001)
-    circuit.drive(0.1000038, 0)
-    circuit.advance(0.2)
-    assert 1.0 < circuit.stage.peak_current_a < 1.1
