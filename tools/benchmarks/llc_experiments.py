@@ -1,6 +1,7 @@
 """The LLC paper's runs at full length: the figures of docs/llc.md. Takes some minutes."""
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,6 +39,8 @@ def modes() -> None:
 
 def cells() -> None:
     runs = [(name, experiment, experiment.cell_v()) for name, experiment in llc.EXPERIMENTS.items()]
+    early = replace(llc.EXPERIMENTS["charging"], final_mean_v=3.826)
+    runs.append(("charging, to the paper's last voltage", early, early.cell_v()))
     last = llc.EXPERIMENTS["discharging"]  # the emptier the pack, the less time the equalizer has
     runs.append(("discharging, skewed low", last, last.cell_v(skew=1.6)))
     runs.append(("discharging, evenly spaced voltages", last, np.linspace(3.95, 2.96, 8).tolist()))

@@ -23,6 +23,7 @@ CHARGE_LIMIT = const(3)
 
 _CLAMP_MV = const(300)  # a Schottky diode's drop
 _FLOW_DEAD_BAND_MV = const(2)
+_HALVINGS = const(6)  # find the pivot to 1 % of the spread
 _KNEE_FIT = 1.2  # to the switching model: a pulse shorter than the resonance drives the tank less hard
 
 # Indices into the law's numbers.
@@ -72,7 +73,7 @@ def estimate_modes(cell_mv: ptr32, summary: ptr32, numbers: ptr32, flow: ptr8) -
     knee_mv = (((low_mv + high_mv) >> 1) + 2 * _CLAMP_MV) * numbers[_KNEE_Q12] >> 12
 
     # The pivot lies where the currents sum to zero. Past the knee, a current hardly grows.
-    while high_mv - low_mv > 1:
+    for _ in range(_HALVINGS):
         pivot_mv = (low_mv + high_mv) >> 1
         surplus = 0
         for cell in range(count):
@@ -88,8 +89,9 @@ def estimate_modes(cell_mv: ptr32, summary: ptr32, numbers: ptr32, flow: ptr8) -
         else:
             high_mv = pivot_mv
 
+    pivot_mv = (low_mv + high_mv + 1) >> 1
     for cell in range(count):
-        gap_mv = cell_mv[cell] - high_mv
+        gap_mv = cell_mv[cell] - pivot_mv
         if gap_mv > _FLOW_DEAD_BAND_MV:
             flow[cell] = int(GIVES) + 4 * (DISCHARGE_LIMIT if gap_mv > knee_mv else TRANSMISSION)
         elif gap_mv + _FLOW_DEAD_BAND_MV < 0:

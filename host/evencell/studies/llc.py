@@ -51,7 +51,7 @@ class Experiment:
 
 EXPERIMENTS = {
     "rest": Experiment(2.95, 3.95, 0.0, None, 25),
-    "charging": Experiment(2.93, 3.93, -0.3, 3.826, 30),
+    "charging": Experiment(2.93, 3.93, -0.3, 4.15, 30),  # nearly full; the paper stops at 3.83 V
     "discharging": Experiment(2.96, 3.95, 0.3, 3.13, 38),
 }
 

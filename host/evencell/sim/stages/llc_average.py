@@ -51,7 +51,8 @@ class LlcAverage:
         self.fits = 0
         self._parts = parts
         self._count = count = len(parts.inductances_h)
-        self._newton = np.eye(2 * count)  # turns a period's drift into a step towards the steady state
+        # Turns a period's drift into a step towards the steady state.
+        self._newton: NDArray[np.floating] = np.eye(2 * count)
 
     def _tanks(self, state: Array, source_v: Array) -> Tanks:
         current_a, capacitor_v = map(tuple, state.reshape(2, -1).tolist())
