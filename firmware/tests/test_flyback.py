@@ -11,12 +11,14 @@ def rule_of(name="mean"):
     return make_rule(dict(CONTROL, rule=name))
 
 
-def patterns(cell_mv, wanted=True, forced=False, law=None, **changes):
-    law = law or RingLaw(dict(CONTROL, **changes), len(cell_mv) // 2)
-    masks = law.decide(array("i", cell_mv), wanted, forced)
-    chosen = list(law.patterns)
-    assert masks == sum((0, 1, 256)[pattern] << bridge for bridge, pattern in enumerate(chosen))
-    return chosen
+def decided(law, bridges, wanted=True, forced=False):
+    switching = law.decide(wanted, forced)
+    assert switching == (law.masks[0] != 0)
+    return [{0: IDLE, 1: P1, 256: P2}[law.masks[0] >> bridge & 257] for bridge in range(bridges)]
+
+
+def patterns(cell_mv, wanted=True, forced=False, **changes):
+    return decided(RingLaw(dict(CONTROL, **changes), array("i", cell_mv)), len(cell_mv) // 2, wanted, forced)
 
 
 def test_above_the_mean_of_three_gives_and_the_rest_take():
@@ -63,11 +65,13 @@ def test_only_neighbours_count_and_a_giver_has_a_taker():
 
 
 def test_a_ring_that_has_idled_needs_the_wider_band_again():
-    law, narrow = RingLaw(CONTROL, 2), [3704, 3704, 3700, 3700]
-    assert patterns([3800, 3800, 3700, 3700], law=law) == [P1, P2]
-    assert patterns(narrow, law=law) == [P1, P2]
-    assert patterns(narrow, wanted=False, law=law) == [IDLE, IDLE]
-    assert patterns(narrow, law=law) == [IDLE, IDLE]
+    cell_mv = array("i", [3800, 3800, 3700, 3700])
+    law = RingLaw(CONTROL, cell_mv)
+    assert decided(law, 2) == [P1, P2]
+    cell_mv[0] = cell_mv[1] = 3704
+    assert decided(law, 2) == [P1, P2]
+    assert decided(law, 2, wanted=False) == [IDLE, IDLE]
+    assert decided(law, 2) == [IDLE, IDLE]
 
 
 def test_forced_bridges_never_idle():

@@ -46,9 +46,9 @@ def choose_pattern(last: int, below_mv: int, own_mv: int, above_mv: int, split_m
 
 @micropython.viper
 def choose_patterns(cell_mv: ptr32, patterns: ptr8, bridges: int, rule: object) -> int:
-    """Renews every bridge's pattern, and returns how many of them switch."""
+    """Renews every bridge's pattern. Returns the mask of those that play P1, plus 256 times that of P2."""
     choose = choose_pattern
-    switching = 0
+    masks = 0
     for bridge in range(bridges):
         below = 2 * (bridge - 1 if bridge else bridges - 1)
         own = 2 * bridge
@@ -67,38 +67,34 @@ def choose_patterns(cell_mv: ptr32, patterns: ptr8, bridges: int, rule: object) 
         above_mv = cell_mv[above] + cell_mv[above + 1]
         patterns[bridge] = int(choose(patterns[bridge], below_mv, own_mv, above_mv, split_mv, rule))
         if patterns[bridge] != IDLE:
-            switching += 1
-    return switching
+            masks |= (1 if patterns[bridge] == P1 else 256) << bridge
+    return masks
 
 
 class RingLaw:
     """The patterns of a whole ring, for a board that drives all its bridges."""
 
-    def __init__(self, control: "dict[str, Any]", bridges: int) -> None:
-        self.patterns = bytearray(bridges)  # to be played
-        self._chosen = bytearray(bridges)  # by each bridge for itself: the memory of its hysteresis
+    def __init__(self, control: "dict[str, Any]", cell_mv: "array[int]") -> None:
+        self.masks = array("i", [0])  # that of the bridges that play P1, plus 256 times that of P2
+        chosen = bytearray(len(cell_mv) // 2)  # by each bridge for itself: the memory of its hysteresis
         together = control["method"] == "conventional"
-        self._hot = (self._chosen, self.patterns, bridges, make_rule(control), together, choose_patterns)
+        self._hot = (cell_mv, chosen, len(chosen), make_rule(control), together, choose_patterns, self.masks)
 
     @micropython.viper
-    def decide(self, cell_mv: object, wanted: object, forced: object) -> int:
-        """Returns the mask of the bridges that play P1, plus 256 times that of those that play P2."""
-        chosen_array, pattern_array, count, rule, together, choose = self._hot
-        chosen, patterns, bridges = ptr8(chosen_array), ptr8(pattern_array), int(count)
-        switching = 0
-        if wanted or forced:
-            switching = int(choose(cell_mv, chosen_array, count, rule))
+    def decide(self, wanted: bool, forced: bool) -> bool:
+        """Renews `masks` from the cells' voltages, and returns whether any bridge switches."""
+        cell_mv, chosen, bridges, rule, together, choose, result = self._hot
         masks = 0
-        for bridge in range(bridges):
-            if not switching:
-                chosen[bridge] = IDLE
-            pattern = chosen[bridge]
-            if forced and pattern == IDLE:
-                # The paper's rule, which knows no idle. On a level pack the first bridge leads.
-                pattern = P2 if switching or bridge else P1
-            if together and (switching or pattern != IDLE):
-                pattern = P1
-            patterns[bridge] = pattern
-            if pattern != IDLE:
-                masks |= (1 if pattern == P1 else 256) << bridge
-        return masks
+        if wanted or forced:
+            masks = int(choose(cell_mv, chosen, bridges, rule))
+        else:
+            for bridge in range(int(bridges)):
+                ptr8(chosen)[bridge] = IDLE
+        everyone = (1 << int(bridges)) - 1
+        if forced:  # the paper's rule, which knows no idle; on a level pack the first bridge leads
+            p1_mask = masks & 0xFF if masks else 1
+            masks = p1_mask | (everyone ^ p1_mask) << 8
+        if together and masks:
+            masks = everyone
+        ptr32(result)[0] = masks
+        return masks != 0

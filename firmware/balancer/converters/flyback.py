@@ -5,7 +5,7 @@ from array import array
 import rp2
 from machine import Pin
 
-from balancer.control.flyback import IDLE, P1, PATTERN_NAMES, RingLaw
+from balancer.control.flyback import P1, P2, PATTERN_NAMES, RingLaw
 from balancer.faults import BOARD, FAULT_INPUT, LATE_TICK
 from balancer.gates.feed import Feed
 from balancer.gates.flyback import flyback_program
@@ -28,15 +28,17 @@ _P2_MASK = const(3)
 
 
 @micropython.viper
-def _estimate_flow(cell_mv: ptr32, flow: ptr8, cell_count: int, patterns: ptr8, p2_mask: int) -> object:
+def _estimate_flow(cell_mv: ptr32, flow: ptr8, cell_count: int, masks: int) -> object:
     for cell in range(cell_count):
-        pattern = patterns[cell >> 1]
-        if pattern == int(IDLE):
+        own = masks >> (cell >> 1)
+        if own & 256:
+            flow[cell] = 4 * int(P2) + int(TAKES)
+        elif not own & 1:
             flow[cell] = int(RESTS)
-        elif p2_mask:
-            flow[cell] = 4 * pattern + (int(GIVES) if pattern == int(P1) else int(TAKES))
+        elif masks >> 8 or cell_mv[cell] >= cell_mv[cell ^ 1]:
+            flow[cell] = 4 * int(P1) + int(GIVES)
         else:  # with no bridge to take it, charge only moves inside a pair
-            flow[cell] = 4 * pattern + (int(GIVES) if cell_mv[cell] >= cell_mv[cell ^ 1] else int(TAKES))
+            flow[cell] = 4 * int(P1) + int(TAKES)
 
 
 class Converter:
@@ -54,10 +56,11 @@ class Converter:
 
         self._readings = readings
         self._latch = latch
-        self._law = RingLaw(config["control"], bridges)
+        self._law = RingLaw(config["control"], readings.cell_mv)
+        self.decide = self._law.decide  # with no call between, as the deciding tick is the longest
         self._ladder = config["ladder"]
         self._sequence = Sequence(gates["frequency_hz"], self._ladder)
-        self._masks = self._floor_mv = 0
+        self._floor_mv = 0
         self._stopped = True
 
         fault_input = Pin(gates["fault_gpio"], Pin.IN, Pin.PULL_UP)  # a broken loop is a fault
@@ -70,10 +73,6 @@ class Converter:
 
     def configure(self, settings: "dict[str, int]") -> None:
         """Live settings can only narrow the voltage range, so the ladder holds."""
-
-    def decide(self, wanted: bool, forced: bool) -> bool:
-        self._masks = masks = self._law.decide(self._readings.cell_mv, wanted, forced)
-        return masks != 0
 
     @micropython.native
     def check(self) -> None:
@@ -102,7 +101,7 @@ class Converter:
 
     @micropython.native
     def _load_table(self, lowest_mv: int) -> None:
-        ladder, extras, masks = self._ladder, self.extras, self._masks
+        ladder, extras, masks = self._ladder, self.extras, self._law.masks[0]
         rung = len(ladder) - 1
         while rung and ladder[rung][0] > lowest_mv:
             rung -= 1
@@ -110,7 +109,7 @@ class Converter:
         self._sequence.write(self._feed.next_table(), rung, masks)
         extras[_P1_MASK], extras[_P2_MASK] = masks & 0xFF, masks >> 8
         flow = self.flow
-        _estimate_flow(self._readings.cell_mv, flow, len(flow), self._law.patterns, masks >> 8)
+        _estimate_flow(self._readings.cell_mv, flow, len(flow), masks)
 
     def pause(self) -> None:
         self._feed.park()

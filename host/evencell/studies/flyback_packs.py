@@ -50,8 +50,8 @@ class _Bench:
         self.running = False
         self._stage, self._draw, self._period_ns = stage, draw, profile.period_ns
         self._ladder = profile.ladder()
-        self._law = RingLaw(profile.control.model_dump(), profile.bridges)
-        self._masks = 0
+        law = RingLaw(profile.control.model_dump(), self.readings.cell_mv)
+        self.decide, self._masks = law.decide, law.masks
 
     def scan(self) -> int:
         if not self.running:  # only rested readings take part in a decision
@@ -60,17 +60,13 @@ class _Bench:
                 self.readings.cell_mv[index] = round(1000 * cell.terminal_v + self._draw.gauss(0, NOISE_MV))
         return 0
 
-    def decide(self, wanted: bool, forced: bool) -> bool:
-        self._masks = self._law.decide(self.readings.cell_mv, wanted, forced)
-        return self._masks != 0
-
     def run(self) -> None:
         if not self.running:
             self.running, lowest_mv = True, self.readings.summary[LOWEST_MV]
             _, t1_ns, t2_ns = max(rung for rung in self._ladder if rung.floor_mv <= lowest_mv)
             steps = (
-                (self._masks & 0xFF, t1_ns),
-                (self._masks >> 8, t2_ns),
+                (self._masks[0] & 0xFF, t1_ns),
+                (self._masks[0] >> 8, t2_ns),
                 (0, self._period_ns - t1_ns - t2_ns),
             )
             self._stage.average(0, self.time_s, GatePattern(tuple((gates, ns * 1e-9) for gates, ns in steps)))
