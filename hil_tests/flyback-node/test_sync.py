@@ -75,3 +75,31 @@ def test_a_dropout_between_two_ticks_is_caught(rig):
     simulation.run(2 * rig.profile.repeat_s())
     circuit.short_wire(first + SYNC, None)
     rig.expect_fault("sync_lost", None)
+
+
+def test_a_stop_never_stretches_a_pulse(rig):
+    """The gate is on for a third of the time, so some of these stops fall inside a pulse."""
+    circuit, simulation = rig.circuit, rig.board.port.simulation
+    for attempt in range(4):
+        t1_ns = rig.run_gates().extras["t1_ns"]
+        circuit.edges = edges = []
+        simulation.run(1e-4 + attempt * 0.27 * rig.profile.repeat_s())
+        rig.board.command("stop")
+        circuit.edges = None
+        changes = only(
+            [(round(time_s * 1e9), levels) for time_s, levels in edges], 1, rig.profile.gates.first_gpio
+        )
+        assert changes[-1][1] == 0 and max(width_ns for _, width_ns in pulses(changes, 0)) in (
+            t1_ns,
+            t1_ns + 8,
+        )
+
+
+def test_the_lock_holds_after_a_measuring_pause(rig):
+    rig.board.command("set", values={"run_ms": 4 * rig.profile.tick_ms})
+    try:
+        rig.run_gates()
+        rig.expect(lambda sample: not sample.gates_on, "a measuring pause")
+        capture_and_judge(rig, rig.expect(lambda sample: sample.gates_on, "the next burst").extras["pattern"])
+    finally:
+        rig.board.command("set", values={"run_ms": rig.settings["run_ms"]})

@@ -39,6 +39,8 @@ _PAUSE = const(3)
 _RUN = const(4)  # since the decision
 _IS_SOURCE = const(5)
 _STATE = const(6)
+_ASKING = const(7)
+_CHOSEN = const(8)  # by the law, and the memory of its hysteresis; forcing may play another
 _MOST_TICKS = const(1_000_000)
 
 # What the state machines are doing.
@@ -64,22 +66,28 @@ class Converter:
         self._latch = latch
         self._tick_ms = config["tick_ms"]
         is_source = config["node"]["source"]
-        self._counts = counts = array("i", [0] * 5 + [is_source, _STOPPED])
-        self._chosen = IDLE  # by the law, and the memory of its hysteresis; forcing may play another
+        self._counts = counts = array("i", [0] * 5 + [is_source, _STOPPED, 0, IDLE])
         self._ask = Pin(first + ASK, Pin.OUT, value=0)
-        self._asking = False
 
         fault_input = Pin(gates["fault_gpio"], Pin.IN, Pin.PULL_UP)  # a broken loop is a fault
         sync = Pin(first + SYNC) if is_source else Pin(first + SYNC, Pin.IN, Pin.PULL_DOWN)
         gate, source = make_programs(first + SYNC)
         machines = [rp2.StateMachine(0, gate, out_base=Pin(first), in_base=fault_input, jmp_pin=sync)]
-        sources = [rp2.StateMachine(1, source, set_base=sync)] if is_source else []
-        machines += sources
-        self._arming = [(machine.exec, arm(source)) for machine in sources]
+        if is_source:
+            machines.append(rp2.StateMachine(1, source, set_base=sync))
+        arming = [(machine.exec, arm((gate, source)[index])) for index, machine in enumerate(machines)]
         sequence = Sequence(gates["frequency_hz"], t1_ns, t2_ns)
         self._feed = feed = Feed(machines, sequence.table_words, sequence.table_clocks, own_stop=True)
         asked = Pin(first + ASKED, Pin.IN, Pin.PULL_DOWN).value
-        self._deciding = (choose_own_pattern, readings.cell_mv, make_rule(config["control"]), asked, counts)
+        self._deciding = (
+            choose_own_pattern,
+            readings.cell_mv,
+            make_rule(config["control"]),
+            self._ask,
+            asked,
+            counts,
+            self.extras,
+        )
         self._checking = (machines[0].rx_fifo, sync.value, fault_input.value, counts, self.extras)
         self._loading = (
             sequence.write,
@@ -90,30 +98,40 @@ class Converter:
             self.extras,
         )
         self._running = (feed.renew, counts)
-        restarts = [machine.restart for machine in sources]
-        self._stopping = (restarts, feed.stop, machines[0].rx_fifo, machines[0].get, counts)
+        restarts = [machine.restart for machine in machines]
+        self._starting = (feed.start, arming)
+        self._stopping = (
+            restarts,
+            feed.stop,
+            machines[0].tx_fifo,
+            machines[0].rx_fifo,
+            machines[0].get,
+            counts,
+        )
 
     def configure(self, settings: "dict[str, int]") -> None:
         self._counts[_PAUSE] = -(-settings["pause_ms"] // self._tick_ms)
         self._counts[_LONGEST_UNQUIET] = (settings["run_ms"] + _GRACE_MS) // self._tick_ms
 
-    @micropython.native
+    @micropython.viper
     def decide(self, wanted: bool, forced: bool) -> bool:
-        choose, cell_mv, rule, asked, counts = self._deciding
-        is_source = counts[_IS_SOURCE]
-        if not (is_source or forced or counts[_QUIET] >= counts[_PAUSE]):
+        choose, cell_mv, rule, ask, asked, count_array, extras = self._deciding
+        counts = ptr32(count_array)
+        if not (counts[_IS_SOURCE] or forced or counts[_QUIET] >= counts[_PAUSE]):
             return False  # the ring's currents are still in these readings
-        pattern = choose(self._chosen, cell_mv, rule)
-        asking = forced or (wanted and pattern != IDLE)
-        if asking != self._asking:
-            self._asking = asking
-            self._ask(asking)
+        pattern = int(choose(counts[_CHOSEN], cell_mv, rule))
+        asking = 1 if forced or (wanted and pattern != int(IDLE)) else 0
+        if asking != counts[_ASKING]:
+            counts[_ASKING] = asking
+            ask(asking)
         # Neighbours see different cells, so a node that is content still partners one that is not.
-        needed = asking or asked()
-        self._chosen = pattern = pattern if needed else IDLE
-        self.extras[_PATTERN] = pattern = P1 if forced and pattern == IDLE else pattern
+        needed = asking or int(asked())
+        counts[_CHOSEN] = pattern = pattern if needed else int(IDLE)
+        if forced and pattern == int(IDLE):
+            pattern = int(P1)
+        ptr32(extras)[_PATTERN] = pattern
         counts[_RUN] = 0
-        return bool(needed and (is_source or pattern != IDLE))
+        return needed != 0 and (counts[_IS_SOURCE] != 0 or pattern != int(IDLE))
 
     @micropython.viper
     def check(self) -> object:
@@ -142,7 +160,7 @@ class Converter:
             if not resting:
                 counts[_UNQUIET] = counts[_LONGEST_UNQUIET]  # no clearing it until the line rests
         elif cause or counts[_STATE] == _PARKED:
-            self._stop()
+            self._stop(counts[_IS_SOURCE] and int(counts[_STATE] == _PARKED))
 
     @micropython.viper
     def run(self) -> object:
@@ -156,9 +174,10 @@ class Converter:
             estimate(cell_mv, flow, extras[_PATTERN])
         # The source waits a tick, in which the others see ASKED and decide.
         if ticks == 1 + is_source:
-            for execute, jump in self._arming:
+            start_feed, arming = self._starting
+            start_feed()  # first: in a burst, an edge that came before its words would fire late
+            for execute, jump in arming:
                 execute(jump)
-            self._feed.start()
             counts[_STATE] = _ARMED
             self.running = self.settled = is_source != 0
         elif counts[_STATE] != _ARMED:
@@ -184,21 +203,24 @@ class Converter:
             self._counts[_STATE] = _PARKED
         self.running = self.settled = False
 
-    def _stop(self) -> None:
-        restarts, stop_feed, stops, take_stop, counts = self._stopping
+    @micropython.native
+    def _stop(self, ran_dry: int) -> None:
+        restarts, stop_feed, words_left, stops, take_stop, counts = self._stopping
         for restart in restarts:
-            restart()  # rests the line
-        stop_feed()
+            restart()  # first, and while it runs: disabling it would freeze its pin
+        if not ran_dry or words_left():
+            stop_feed()
         while stops():
             take_stop()
+        if counts[_STATE] == _ARMED:
+            self.running = self.settled = False
         counts[_STATE] = _STOPPED
-        self.running = self.settled = False
 
     def off(self) -> None:
         if self._counts[_STATE] != _STOPPED:
-            self._stop()
-        if self._asking:
-            self._asking = False
+            self._stop(0)
+        if self._counts[_ASKING]:
+            self._counts[_ASKING] = 0
             self._ask(0)
         if self.extras[_PATTERN] or self.flow[2]:
             self.extras[_PATTERN] = IDLE

@@ -1,8 +1,9 @@
 # mypy: disable-error-code="name-defined, call-overload, arg-type, call-arg, no-untyped-call"
 # ruff: noqa: F821
-"""The PIO programs of a flyback node. With Feed's two words they fill PIO0.
+"""The PIO programs of a flyback node; together they fill PIO0. flyback_node_table.py has the diagram.
 
-flyback_node_table.py has the timing diagram and the word layout.
+Both begin by making their pin safe and spinning. So a stop is restart(), which never freezes a gate on,
+and only arm() lets them go.
 """
 
 import rp2
@@ -15,17 +16,20 @@ if TYPE_CHECKING:
 
 
 def arm(program: "Any") -> int:
-    """The instruction that lets the source go, once its program is in PIO0."""
+    """The instruction that jumps past the spin, once the program is in PIO0."""
     return int(program[1]) + 2
 
 
 def make_programs(sync_gpio: int) -> "tuple[Any, Any]":
     """For every node's gate, and for the source's SYNC."""
-    more_looks, hold = WINDOW_CLOCKS, SYNC_HIGH_CLOCKS - 3  # a program sees no global names
+    more_looks, hold = WINDOW_CLOCKS, SYNC_HIGH_CLOCKS - 4  # a program sees no global names
 
     @rp2.asm_pio(out_init=rp2.PIO.OUT_LOW, out_shiftdir=rp2.PIO.SHIFT_RIGHT)
     def gate() -> None:
         # fmt: off
+        mov(pins, null)
+        label("stopped")
+        jmp("stopped")
         wait(0, gpio, sync_gpio)
         wait(1, gpio, sync_gpio)    # the first edge may come at any time
         label("edge")
@@ -54,24 +58,23 @@ def make_programs(sync_gpio: int) -> "tuple[Any, Any]":
         label("tripped")
         push(noblock)
         label("resting")
-        push(noblock)
-        label("stopped")
-        jmp("stopped")
+        push(noblock)               # and wrap to the top
         # fmt: on
 
-    @rp2.asm_pio(set_init=rp2.PIO.OUT_HIGH, out_shiftdir=rp2.PIO.SHIFT_LEFT, autopull=True, pull_thresh=16)
+    @rp2.asm_pio(set_init=rp2.PIO.OUT_HIGH, out_shiftdir=rp2.PIO.SHIFT_LEFT)
     def source() -> None:
         # fmt: off
-        set(pins, 1)                # a stop is restart(), since a line frozen low would mean a fault
+        set(pins, 1)
         label("stopped")
         jmp("stopped")
         wrap_target()
-        out(null, 16)               # each takes a whole word; when it runs dry, the line rests
+        pull(block)                 # when it runs dry, the line rests
+        pull(block)
         out(x, 16)
         set(pins, 0)                # low for 2 + X
         label("low")
         jmp(x_dec, "low")
-        set(pins, 1).delay(hold)    # high for 3 + the delay
+        set(pins, 1).delay(hold)    # high for 4 + the delay
         wrap()
         # fmt: on
 

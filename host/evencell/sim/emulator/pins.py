@@ -11,6 +11,7 @@ from balancer.gates.timing import CLOCK_HZ, CLOCK_NS
 from evencell.sim.circuit import Circuit
 
 _IO_BANK0, _PADS_BANK0, _DMA, _PIO0, _PIO1 = 0x40014, 0x4001C, 0x50000, 0x50200, 0x50300
+_SM_INSTR = (0xD8, 0xF0, 0x108, 0x120)
 _LOW, _HIGH = 0, 1
 _NEVER_Q8 = 1 << 61
 _PLAIN, _READS_PINS, _COUNTS_X, _COUNTS_Y, _SPINS = range(5)
@@ -45,6 +46,9 @@ class _Synchronised:
             return
         pins.catch_up()
         pins.busy = True
+        if offset in _SM_INSTR and value < 0x20 and hasattr(self._peripheral, "machines"):
+            # A forced jump ends a stall on the chip; rp2040py would still finish the stalled instruction.
+            self._peripheral.machines[_SM_INSTR.index(offset)].waiting = False
         self._peripheral.write_uint32_atomic(offset, value, kind)
         pins.after_write()
 
@@ -81,6 +85,14 @@ class Pins:
         self._mcu.clock.tick(0)  # DMA transfers are alarms that are due at once
         for block in self._mcu.pio:
             block.check_changed_pins()
+            for machine in block.machines:  # one that was spinning may have been sent elsewhere
+                if (
+                    machine.enabled
+                    and machine.next_due_fp >= _NEVER_Q8
+                    and block.instructions[machine.pc] != machine.pc
+                ):
+                    machine.next_due_fp = self._clock + 1 << 8
+                    block.recompute_due()
         self._running: list[tuple[Any, list[Any], list[int]]] | None = None
         self._drive()
         self.busy = False

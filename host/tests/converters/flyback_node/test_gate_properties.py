@@ -71,14 +71,12 @@ def play(program, sequence, pattern, pins, stop_clock=NEVER):
     table = array("I", bytes(4 * sequence.table_words))
     sequence.write(table, pattern)
     machine.tx.extend(table[:2] * PERIODS)
-    block.instructions[30:] = [0xA003, 31]  # Feed's stop: mov(pins, null), then spin
-    is_source = program[6] is not None
-    machine.enabled, machine.pc, machine.due = True, 2 * is_source, 0
+    machine.enabled, machine.pc, machine.due = True, 2, 0
     while machine.due < NEVER:
         clock = machine.due
         if clock >= stop_clock:
             machine.restart()
-            machine.force(stop_clock, 0 if is_source else 30)
+            machine.force(stop_clock, 0)
             stop_clock = NEVER
             continue
         machine.step()

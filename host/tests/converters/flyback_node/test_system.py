@@ -188,3 +188,17 @@ def test_a_fault_on_the_source_rests_the_ring_until_it_is_cleared():
         assert all(
             peer.wait_for(lambda sample: sample.gates_on, 5).gates_on for peer in peer_boards(board.port)
         )
+
+
+def test_a_node_may_join_a_burst_at_any_phase():
+    with ring("run_ms=9000", "pause_ms=100") as board:
+        system = in_a_burst(board)
+        joiner = peer_boards(board.port)[0]
+        for offset_us in range(0, 10, 2):
+            system.peers[0].power_off()
+            system.run(0.0001 + offset_us * 1e-6)
+            system.peers[0].power_cycle()
+            joiner.describe()
+            joiner.command("start", force=True)
+            assert joiner.wait_for(lambda sample: sample.gates_on or sample.faults, 1).gates_on
+            assert not joiner.settled_sample().faults
