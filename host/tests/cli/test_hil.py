@@ -2,11 +2,13 @@
 
 import pytest
 
-from evencell.profiles.load import shipped_names
+from evencell.profiles.load import load_profile, shipped_names
 from support import evencell_json, needs_emulator
 
 
 def run_hil(name, kind, *options):
+    if kind == "emulator" and load_profile(name).tick_ms > 25:  # each tick of switching costs it seconds
+        options += ("--set=tick_ms=25", "--set=pause_ms=50")
     outcome = evencell_json("hil", "--board", name, "--port", f"{kind}:{name}", *options)
     assert outcome["failed"] == 0 and outcome["passed"] >= 15
     return {case["name"] for case in outcome["cases"] if case["outcome"] == "skipped"}
