@@ -56,7 +56,9 @@ def fault_list(sample):
 
 def changed_firmware(folder, *edits):
     """A copy of the firmware with each (file under balancer/, old text, new text) applied."""
-    shutil.copytree(ROOT / "firmware", folder / "firmware", ignore=shutil.ignore_patterns("tests", "__pycache__"))
+    shutil.copytree(
+        ROOT / "firmware", folder / "firmware", ignore=shutil.ignore_patterns("tests", "__pycache__")
+    )
     for name, old, new in edits:
         path = folder / "firmware" / "balancer" / name
         source = path.read_text()
@@ -67,7 +69,10 @@ def changed_firmware(folder, *edits):
 
 def evencell(*arguments, status=0, timeout_s=1800):
     done = subprocess.run(
-        [sys.executable, "-m", "evencell", *map(str, arguments)], capture_output=True, text=True, timeout=timeout_s
+        [sys.executable, "-m", "evencell", *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=timeout_s,
     )
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]

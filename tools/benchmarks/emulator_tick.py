@@ -18,14 +18,20 @@ def benchmark(name: str, timed_ticks: int, heap_ticks: int) -> bool:
     viper = time_firmware(profile, image, timed_ticks)
     bytecode = time_firmware(profile, image, timed_ticks, viper=False)
     sleeps = min(period.sleeps for period in viper)
-    waits_us = statistics.fmean(period.awake_us for period in time_waits_alone(profile, image, [2] * (sleeps - 1)))
+    waits_us = statistics.fmean(
+        period.awake_us for period in time_waits_alone(profile, image, [2] * (sleeps - 1))
+    )
     allocated, free = measure_heap(profile, image, heap_ticks)
 
-    print(f"{name}: {timed_ticks} ticks with a start, a run and a pause; {waits_us:.0f} us of waiting left out")
+    print(
+        f"{name}: {timed_ticks} ticks with a start, a run and a pause; {waits_us:.0f} us of waiting left out"
+    )
     for label, periods in (("as shipped", viper), ("plain bytecode", bytecode)):
         work_us = [period.awake_us - waits_us for period in periods]
         print(f"  {label:15} mean {statistics.fmean(work_us):6.0f} us, longest {max(work_us):6.0f} us")
-    print(f"  I2C on the wire {max(period.i2c_bytes for period in viper) * I2C_BYTE_US:.0f} us more on a real bus")
+    print(
+        f"  I2C on the wire {max(period.i2c_bytes for period in viper) * I2C_BYTE_US:.0f} us more on a real bus"
+    )
     print(f"  heap            {allocated} bytes allocated in {heap_ticks} ticks, {free / 1024:.1f} KiB free")
     met = max(period.awake_us for period in viper) - waits_us <= budget_us and not allocated
     met = met and free >= LEAST_FREE_BYTES

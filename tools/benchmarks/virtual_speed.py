@@ -34,7 +34,11 @@ if __name__ == "__main__":
         running.wait_for(lambda now: now.gates_on, 10)
         port.simulation.circuit.edges = []
         exact = times_real_time(running, 0.5)
-    print(f"{options.board}, {running.description.tick_ms} ms tick, soft start and every telemetry frame included")
-    print(f"  skipping repeats       {averaged:7.1f} times real time over {options.duration:.0f} s (target {TARGET})")
+    print(
+        f"{options.board}, {running.description.tick_ms} ms tick, soft start and every telemetry frame included"
+    )
+    print(
+        f"  skipping repeats       {averaged:7.1f} times real time over {options.duration:.0f} s (target {TARGET})"
+    )
     print(f"  every switching cycle  {exact:7.2f} times real time")
     sys.exit(averaged < TARGET)

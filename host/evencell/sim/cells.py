@@ -52,7 +52,7 @@ class Cell:
         """Rest at this open-circuit voltage."""
         self._select_segment(self._volts, volts)
         self._charge_c = (volts - self._intercept_v) / self.volts_per_coulomb
-        self._filtered_a = self._relaxation_v = 0.0
+        self._filtered_a = self.relaxation_v = 0.0
         self.open_circuit_v = self.terminal_v = volts
 
     def thevenin(self, duration_s: float) -> tuple[float, float]:
@@ -64,7 +64,7 @@ class Cell:
         slow = -expm1(-duration_s / self.relaxation_s) * self.relaxation_s / duration_s
         ohmic = self.resistance_ohm
         return (
-            self.open_circuit_v - fast * ohmic * self._filtered_a - slow * self._relaxation_v,
+            self.open_circuit_v - fast * ohmic * self._filtered_a - slow * self.relaxation_v,
             ohmic * (1.0 - fast)
             + self.relaxation_ohm * (1.0 - slow)
             + self.volts_per_coulomb * duration_s * 0.5,
@@ -77,11 +77,11 @@ class Cell:
         self._charge_c = charge_c = self._charge_c - current_a * duration_s
         if not self._from_c <= charge_c <= self._to_c:
             self._select_segment(self._charges_c, charge_c)
-        filtered_a, relaxation_v = self._filtered_a, self._relaxation_v
+        filtered_a, relaxation_v = self._filtered_a, self.relaxation_v
         filtered_a += (filtered_a - current_a) * expm1(-duration_s / DECOUPLING_S)
         settled_v = current_a * self.relaxation_ohm
         relaxation_v += (relaxation_v - settled_v) * expm1(-duration_s / self.relaxation_s)
-        self._filtered_a, self._relaxation_v = filtered_a, relaxation_v
+        self._filtered_a, self.relaxation_v = filtered_a, relaxation_v
         self.open_circuit_v = volts = self._intercept_v + self.volts_per_coulomb * charge_c
         self.terminal_v = volts - self.resistance_ohm * filtered_a - relaxation_v
 

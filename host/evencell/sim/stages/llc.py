@@ -31,7 +31,7 @@ def _source_v(cell: Cell, load_a: float) -> float:
     """The voltage behind the cell's resistance, which the tank's own loop contains."""
     if cell.held:
         return cell.terminal_v
-    return cell.open_circuit_v - cell._relaxation_v - cell.resistance_ohm * load_a
+    return cell.open_circuit_v - cell.relaxation_v - cell.resistance_ohm * load_a
 
 
 def _distance(first: Vector, second: Vector) -> float:
