@@ -26,7 +26,9 @@ class Converter(Protocol):
     aux_names: tuple[str, ...]  # of Readings.aux
     extra_names: tuple[str, ...]
     extras: array[int]  # sent with each telemetry frame
-    mode_names: tuple[str, ...]  # what a cell can be doing, in the converter's terms; ~ in front marks an estimate
+    mode_names: tuple[
+        str, ...
+    ]  # what a cell can be doing, in the converter's terms; ~ in front marks an estimate
     flow: bytearray  # for each cell RESTS, GIVES or TAKES, plus 4 times an index into mode_names
     probes: list[tuple[int, tuple[str, ...]]]  # first GPIO and pin names of each group worth capturing
     feedback: list[tuple[int, int]]  # for bench mode: a gate that starts each cycle, and the first comparator

@@ -117,6 +117,7 @@ class Supervisor:
             self._converter.pause()
             self._begin_pause()
 
+    @micropython.native
     def _rest(self, healthy: bool, ticks_left: int) -> None:
         mode, state = self.mode, self.state
         if mode == MAINTAIN:
@@ -132,6 +133,7 @@ class Supervisor:
             elif state == BALANCING:
                 self._converter.off()
 
+    @micropython.native
     def _decide(self, lowest_mv: int, highest_mv: int) -> None:
         """Only on rested readings: balancing current shifts a cell's voltage by more than the thresholds."""
         spread_mv = highest_mv - lowest_mv

@@ -21,7 +21,7 @@ class HilPlugin:
         yield self._rig
         self._rig.board.command("stop")
         if self._rig.has_circuit:
-            assert not self._rig.circuit.stage.shoot_through, "a half-bridge conducted through"
+            assert not self._rig.circuit.stage.shoot_through, "the gates shorted the power stage"
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if report.when == "call" or not report.passed:

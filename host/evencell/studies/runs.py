@@ -61,7 +61,7 @@ def pack_cell_v(profile: Profile) -> list[float]:
 def _refuse_shoot_through(circuit: PoweredCircuit) -> None:
     if circuit.stage.shoot_through:
         raise BoardError(
-            "Both switches of a half-bridge were on together; do not put this firmware on a board."
+            "The gates shorted the power stage; do not put this firmware on a board."
         )
 
 
