@@ -203,14 +203,15 @@ class Converter:
             self._counts[_STATE] = _PARKED
         self.running = self.settled = False
 
-    @micropython.native
-    def _stop(self, ran_dry: int) -> None:
-        restarts, stop_feed, words_left, stops, take_stop, counts = self._stopping
+    @micropython.viper
+    def _stop(self, ran_dry: int) -> object:
+        restarts, stop_feed, words_left, stops, take_stop, count_array = self._stopping
+        counts = ptr32(count_array)
         for restart in restarts:
             restart()  # first, and while it runs: disabling it would freeze its pin
-        if not ran_dry or words_left():
+        if ran_dry == 0 or int(words_left()):
             stop_feed()
-        while stops():
+        while int(stops()):
             take_stop()
         if counts[_STATE] == _ARMED:
             self.running = self.settled = False
