@@ -65,11 +65,11 @@ def law_numbers(config: "dict[str, Any]") -> "array[int]":
 @micropython.viper
 def estimate_modes(cell_mv: ptr32, summary: ptr32, numbers: ptr32, flow: ptr8) -> bool:
     """Fill in each cell's flow and mode. False, with nothing filled in, if the current limit would not hold."""
-    low_mv, high_mv = summary[LOWEST_MV], summary[HIGHEST_MV]
+    low_mv, high_mv = summary[int(LOWEST_MV)], summary[int(HIGHEST_MV)]
     # Below half the highest cell, a cell charges through its clamp diodes as through a plain rectifier.
     if high_mv - (low_mv >> 1) > numbers[_ALLOWED_DRIVE_MV] or high_mv > 2 * low_mv + _CLAMP_MV:
         return False
-    count = summary[CELL_COUNT]
+    count = summary[int(CELL_COUNT)]
     knee_mv = (((low_mv + high_mv) >> 1) + 2 * _CLAMP_MV) * numbers[_KNEE_Q12] >> 12
 
     # The pivot lies where the currents sum to zero. Past the knee, a current hardly grows.

@@ -60,9 +60,7 @@ def pack_cell_v(profile: Profile) -> list[float]:
 
 def _refuse_shoot_through(circuit: PoweredCircuit) -> None:
     if circuit.stage.shoot_through:
-        raise BoardError(
-            "The gates shorted the power stage; do not put this firmware on a board."
-        )
+        raise BoardError("The gates shorted the power stage; do not put this firmware on a board.")
 
 
 def peer_boards(port: Port) -> list[Board]:

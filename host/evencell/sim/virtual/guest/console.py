@@ -10,6 +10,7 @@ POLLIN = READABLE
 POLLOUT = WRITABLE
 
 _PACKET_BYTES = 64
+_READ_CLOCKS = 20 * channel.CLOCKS_PER_US  # so that a flood of input takes board time, as on the chip
 _WRITE_TIMEOUT_CLOCKS = 500 * channel.CLOCKS_PER_MS
 _print_exception = sys.print_exception
 
@@ -22,6 +23,7 @@ class _Bytes:
         return data
 
     def readinto(self, buffer: bytearray) -> int:
+        channel.spend(_READ_CLOCKS)
         buffer[:] = self.read(len(buffer))
         return len(buffer)
 

@@ -2,6 +2,7 @@
 """Boots as the rp2 port does: mount the flash, run boot.py and main.py, then offer the REPL."""
 
 import builtins
+import gc
 import json
 import os
 import sys
@@ -102,6 +103,7 @@ def _become_a_pico() -> None:
             "uctypes": _Patched(uctypes, addressof=dma.addressof),
             "micropython": _Patched(micropython, kbd_intr=_set_interrupt_char),
             "os": _Patched(os, system=None),  # a board has no shell
+            "gc": _Patched(gc, threshold=lambda *_: None),  # this heap also holds the stand-ins
             "socket": None,
         }
     )
