@@ -165,7 +165,7 @@ class LTC6811:
         """Read `cells` or `gpio1`, and return 0 if every packet is sound and every code is a fresh one."""
         select, write, exchange, reply_array, table_array = self._in
         wake, frames, plan_array = registers  # type: ignore[misc]
-        reply, table, plan = ptr8(reply_array), ptr16(table_array), ptr32(plan_array)
+        reply, table, plan = ptr8(reply_array), ptr16(table_array), ptr32(plan_array)  # type: ignore[has-type]
         for frame in wake:  # type: ignore[has-type]
             select(0)
             write(frame)
