@@ -8,7 +8,6 @@ from evencell.profiles.load import load_profile, shipped_names
 from evencell.sim.emulator.budget import measure_heap, quick_profile, time_firmware, time_waits_alone
 from evencell.sim.emulator.image import find_image
 
-I2C_BYTE_US = 22.5  # nine bits at 400 kHz
 LEAST_FREE_BYTES = 100 * 1024
 
 
@@ -23,15 +22,11 @@ def benchmark(name: str, timed_ticks: int, heap_ticks: int) -> bool:
     )
     allocated, free = measure_heap(profile, image, heap_ticks)
 
-    print(
-        f"{name}: {timed_ticks} ticks with a start, a run and a pause; {waits_us:.0f} us of waiting left out"
-    )
+    print(f"{name}: {timed_ticks} ticks; {waits_us:.0f} us of waiting left out")
     for label, periods in (("as shipped", viper), ("plain bytecode", bytecode)):
         work_us = [period.awake_us - waits_us for period in periods]
         print(f"  {label:15} mean {statistics.fmean(work_us):6.0f} us, longest {max(work_us):6.0f} us")
-    print(
-        f"  I2C on the wire {max(period.i2c_bytes for period in viper) * I2C_BYTE_US:.0f} us more on a real bus"
-    )
+    print(f"  on a real bus   {max(period.bus_us for period in viper):.0f} us more of waiting")
     print(f"  heap            {allocated} bytes allocated in {heap_ticks} ticks, {free / 1024:.1f} KiB free")
     met = max(period.awake_us for period in viper) - waits_us <= budget_us and not allocated
     met = met and free >= LEAST_FREE_BYTES

@@ -16,6 +16,8 @@ from evencell.sim.emulator.board import EmulatedBoard
 _WATCHDOG_LOAD = 0x04
 _WARM_UP_TICKS = 2
 _BOOT_S = 2.0
+_I2C_BYTE_US = 22.5  # nine bits at 400 kHz
+_SPI_BYTE_US = 8.0  # at 1 MHz
 
 # Goes in front of main.py. The watchdog is fed once a tick, which makes it the place to count them.
 _HEAP_PROBE = """
@@ -57,14 +59,14 @@ class Period:
 
     began_s: float
     awake_us: float
-    i2c_bytes: int
+    bus_us: float  # that the CPU would also wait for I2C and SPI, which the emulator makes instant
     sleeps: int
 
 
 class TickLog:
     def __init__(self, board: EmulatedBoard) -> None:
         self._board = board
-        self._marks: list[tuple[float, int, int, int]] = []
+        self._marks: list[tuple[float, int, float, int]] = []
         self._write = board.mcu.watchdog.write_uint32
         board.mcu.watchdog.write_uint32 = self._on_write
         self._sleeps = 0
@@ -77,8 +79,9 @@ class TickLog:
     def _on_write(self, offset: int, value: int) -> None:
         if offset == _WATCHDOG_LOAD:
             board = self._board
-            wire_bytes = sum(bus.bytes_on_wire for bus in board.i2c_buses)
-            self._marks.append((board.time_s, board.awake_clocks, wire_bytes, self._sleeps))
+            bus_us = _I2C_BYTE_US * sum(bus.bytes_on_wire for bus in board.i2c_buses)
+            bus_us += _SPI_BYTE_US * sum(bus.bytes_on_wire for bus in board.spi_buses)
+            self._marks.append((board.time_s, board.awake_clocks, bus_us, self._sleeps))
         self._write(offset, value)
 
     def periods(self) -> list[Period]:
