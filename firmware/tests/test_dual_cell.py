@@ -26,8 +26,8 @@ class Link:
     """Loops whose measurements are whatever the test says."""
 
     def __init__(self, cell1_mv, cell2_mv, offset_ma, power_mw, peak_ma=75000, theta_percent=16):
-        gates = {"peak_current_ma": peak_ma, "theta_limit_percent": theta_percent}
-        parts = {"turns_ratio": 5, "leakage_nh": 200, "leakage_tolerance_percent": 20}
+        gates = {"peak_current_ma": peak_ma, "theta_limit_pct": theta_percent}
+        parts = {"turns_ratio": 5, "leakage_nh": 200, "leakage_tolerance_pct": 20}
         parts.update({"resistance_mohm": 5, "saturation_ma": 25000})
         self.loops = loops.Loops({"gates": gates, "transformer": parts}, 1250, 284)
         self.loops.start(offset_ma, power_mw, cell1_mv - cell2_mv)

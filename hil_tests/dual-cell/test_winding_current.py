@@ -9,7 +9,7 @@ from evencell.sim.circuit import Scope
 
 def skip_unless_reference_design(rig):
     shipped = load_profile("dual-cell")
-    own = (rig.profile.transformer, rig.profile.repeat_s(), rig.profile.simulation.leakage_error_percent)
+    own = (rig.profile.transformer, rig.profile.repeat_s(), rig.profile.simulation.leakage_error_pct)
     same = own == (shipped.transformer, shipped.repeat_s(), 0)
     if not same or any(rig.settings[key] != shipped.settings[key] for key in shipped.own_settings):
         pytest.skip("the stored waveform is of the reference design, and this one differs")

@@ -12,7 +12,7 @@ from evencell.sim.circuit import Scope
 
 def is_reference_design(profile):
     own, shipped = (
-        (p.transformer, p.repeat_s(), p.ports.test_ma, p.cells, p.simulation.leakage_error_percent)
+        (p.transformer, p.repeat_s(), p.ports.test_ma, p.cells, p.simulation.leakage_error_pct)
         for p in (profile, load_profile("master"))
     )
     return own == shipped

@@ -29,7 +29,7 @@ def measure(mode: int, order: int, leakage_percent: int, error_mv: int, held: bo
     overrides = [
         f"mode={mode}",
         f"simulation.cell_v={list(cell_v[::order])}",
-        f"leakage_error_percent={leakage_percent}",
+        f"leakage_error_pct={leakage_percent}",
         f"reading_errors_mv={[error_mv, -error_mv, error_mv]}",
     ]
     with virtual_port(Recipe(load_profile("dual-cell", overrides))) as port:

@@ -136,10 +136,10 @@ class Loops:
         constants = [
             period_clocks,
             most_phase_clocks,
-            16 * period_clocks * gates["theta_limit_percent"] // 100,
+            16 * period_clocks * gates["theta_limit_pct"] // 100,
             round(256 * parts["turns_ratio"]),
             round(flux_q4),
-            int(flux_q4 * _MARGIN * (100 - parts["leakage_tolerance_percent"]) / 100),
+            int(flux_q4 * _MARGIN * (100 - parts["leakage_tolerance_pct"]) / 100),
             round(parts["resistance_mohm"] * 32 * 4096 / 1000),
             gates["peak_current_ma"],
             parts["saturation_ma"],

@@ -125,7 +125,7 @@ def _draft(need: SimpleNamespace, ratio: float, henries: float) -> Draft:
         ),
         "transformer.turns_ratio": (scaled(ratio, 1), ""),
         "transformer.leakage_nh": (scaled(henries, 1e9), "seen from the cells"),
-        "transformer.leakage_tolerance_percent": (scaled(need.inductance_tolerance, 100), ""),
+        "transformer.leakage_tolerance_pct": (scaled(need.inductance_tolerance, 100), ""),
         "transformer.resistance_mohm": (scaled(need.resistance, 1e3), "of the whole loop"),
         "transformer.saturation_ma": (offset_ma * 5 // 3, "the core must take this much direct current"),
         "sensors.shunts_uohm": (shunts_uohm, ""),

@@ -177,7 +177,7 @@ def _draft(need: SimpleNamespace, parts: Parts, t1_ns: int, t2_ns: int) -> Draft
         "ring.magnetizing_nh": (scaled(parts.magnetizing_h, 1e9), "Lm"),
         "ring.series_nh": (scaled(parts.series_h, 1e9), "Lf, in series with each winding"),
         "ring.leakage_nh": (scaled(parts.leakage_h, 1e9), ""),
-        "ring.tolerance_percent": (scaled(need.inductance_tolerance, 100), ""),
+        "ring.tolerance_pct": (scaled(need.inductance_tolerance, 100), ""),
         "ring.switch_mohm": (scaled(parts.switch_ohm, 1e3), ""),
         "ring.winding_mohm": (scaled(parts.winding_ohm, 1e3), ""),
         "ring.diode_mv": (scaled(parts.diode_v, 1e3), ""),

@@ -28,7 +28,7 @@ class CellFindings:
     swing: float | None  # against the pack's mean; None if that hardly moved
     gave_s: float
     took_s: float
-    gained_percent: float | None  # of its capacity; an estimate
+    gained_pct: float | None  # of its capacity; an estimate
     gained_mah: float | None
 
 
@@ -52,7 +52,7 @@ class Findings:
     converged_after_s: float | None = None
     cells: list[CellFindings] = field(default_factory=list)
     charge_basis: str = ""
-    moved_percent: float | None = None  # of one cell's capacity
+    moved_pct: float | None = None  # of one cell's capacity
     moved_mah: float | None = None
     integrals: dict[str, list[float]] = field(default_factory=dict)  # mAh or mWh: positive and negative
     weakest_cell: int | None = None
@@ -116,8 +116,8 @@ def _examine_cells(
     if gained is not None:
         # What all cells gained or lost alike came from a charger or a load, or went as heat.
         has_flowed = totals.gave_s.any() or totals.took_s.any()
-        found.moved_percent = round(float(np.abs(gained - gained.mean()).sum() / 2), 2) if has_flowed else 0
-        found.moved_mah = capacity_mah and round(found.moved_percent * capacity_mah / 100, 3)
+        found.moved_pct = round(float(np.abs(gained - gained.mean()).sum() / 2), 2) if has_flowed else 0
+        found.moved_mah = capacity_mah and round(found.moved_pct * capacity_mah / 100, 3)
     # Balancing moves cells against each other too, so the pack must have moved well beyond the spread.
     low_v, high_v = voltages.pack_range_v
     has_cycled = high_v - low_v > max(0.02 * high_v, 3 * float(np.ptp(first.cell_v)))
@@ -132,7 +132,7 @@ def _examine_cells(
             swing=round(float(voltages.swings()[index]), 3) if has_cycled else None,
             gave_s=round(float(totals.gave_s[index]), 3),
             took_s=round(float(totals.took_s[index]), 3),
-            gained_percent=percent,
+            gained_pct=percent,
             gained_mah=round(percent * capacity_mah / 100, 3)
             if capacity_mah and percent is not None
             else None,

@@ -138,9 +138,9 @@ def test_no_claim_is_made_without_evidence(tmp_path):
     level = [sample(n, (3.3, 3.301, 3.299, 3.3)) for n in range(50)]
     injected = [sample(n, (3.3, 2.0, 3.3, 3.3), injected=True) for n in range(50, 55)]
     found = findings(record(tmp_path / "level.db", batch(level + injected, source(chemistry="lfp"))))
-    assert (found["weakest_cell"], found["moved_percent"], found["frames_left_out"]) == (None, None, 5)
+    assert (found["weakest_cell"], found["moved_pct"], found["frames_left_out"]) == (None, None, 5)
     idle = record(tmp_path / "idle.db", batch([sample(1), sample(2, (3.7, 3.61, 3.65, 3.65))]))
-    assert findings(idle)["moved_percent"] == 0
+    assert findings(idle)["moved_pct"] == 0
     assert findings(record(tmp_path / "blind.db", batch([sample(1, valid=False)])))["cells"] == []
 
 

@@ -27,13 +27,13 @@ class Gates(GateSection):
     frequency_hz: int = Field(ge=20_000, le=10**9)
     dead_time_ns: int = Field(ge=0, le=2000)
     peak_current_ma: int = Field(ge=1000, le=200_000)
-    theta_limit_percent: int = Field(default=16, ge=0, le=16)
+    theta_limit_pct: int = Field(default=16, ge=0, le=16)
 
 
 class Transformer(Section):
     turns_ratio: float = Field(ge=1, le=50)
     leakage_nh: float = Field(ge=1, le=2500)
-    leakage_tolerance_percent: float = Field(default=20, ge=0, le=40)
+    leakage_tolerance_pct: float = Field(default=20, ge=0, le=40)
     resistance_mohm: float = Field(ge=0.1, le=50)
     saturation_ma: int = Field(ge=1000, le=100_000)
 
@@ -45,7 +45,7 @@ class Aux(Section):
 
 class Simulation(common.Simulation):
     aux_v: float = Field(default=12, ge=0, le=85)
-    leakage_error_percent: float = Field(default=0, ge=-50, le=100)
+    leakage_error_pct: float = Field(default=0, ge=-50, le=100)
     reading_errors_mv: list[Annotated[float, Field(ge=-100, le=100)]] = Field(
         default=[0, 0, 0], min_length=3, max_length=3
     )

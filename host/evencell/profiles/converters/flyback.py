@@ -38,7 +38,7 @@ class RingParts(Section):
     magnetizing_nh: float = Field(ge=100, le=1e7)
     series_nh: float = Field(ge=100, le=1e7)
     leakage_nh: float = Field(ge=1, le=1e6)
-    tolerance_percent: float = Field(default=5, ge=0, le=50)
+    tolerance_pct: float = Field(default=5, ge=0, le=50)
     switch_mohm: float = Field(default=20, ge=0, le=1000)
     winding_mohm: float = Field(default=50, ge=0, le=1000)
     diode_mv: float = Field(default=265, ge=50, le=1500)
@@ -86,7 +86,7 @@ class Profile(common.Profile):
     def _derive(self, together: bool) -> tuple[Rung, ...]:
         demands = Demands(
             self.ring.parts(self.bridges),
-            tolerance=self.ring.tolerance_percent / 100,
+            tolerance=self.ring.tolerance_pct / 100,
             period_ns=self.period_ns,
             t1_ns=self.gates.t1_ns,
             t2_ns=self.gates.t2_ns,

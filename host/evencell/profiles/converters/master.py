@@ -52,7 +52,7 @@ class Plan(Section):
 
 
 class Simulation(common.Simulation):
-    leakage_error_percent: float = Field(default=0, ge=-50, le=100)
+    leakage_error_pct: float = Field(default=0, ge=-50, le=100)
 
 
 class Profile(common.Profile):

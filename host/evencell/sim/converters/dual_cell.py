@@ -9,7 +9,7 @@ from evencell.sim.stages.dual_cell_circuit import Winding
 
 def make_circuit(profile: Profile, cells: list[Cell]) -> PoweredCircuit:
     parts, model = profile.transformer, profile.simulation
-    inductance_h = parts.leakage_nh * 1e-9 * (1 + model.leakage_error_percent / 100)
+    inductance_h = parts.leakage_nh * 1e-9 * (1 + model.leakage_error_pct / 100)
     winding = Winding(inductance_h, parts.resistance_mohm * 1e-3, parts.turns_ratio)
     stage = DualCellStage(winding, cells, model.aux_v)
     return PoweredCircuit(profile, stage, [Module(profile.gates.first_gpio, 4)])

@@ -14,7 +14,7 @@ from evencell.sim.stages.master_circuit import Windings
 
 def wire(profile: Profile, packs: list[Pack]) -> PoweredCircuit:
     parts, ports = profile.transformer, profile.ports
-    inductance_h = parts.leakage_nh * 1e-9 * (1 + profile.simulation.leakage_error_percent / 100)
+    inductance_h = parts.leakage_nh * 1e-9 * (1 + profile.simulation.leakage_error_pct / 100)
     stage = MasterStage(Windings(inductance_h, parts.resistance_mohm * 1e-3), packs)
     circuit = PoweredCircuit(profile, stage, [Module(profile.gates.first_gpio, 2 * len(packs))])
 

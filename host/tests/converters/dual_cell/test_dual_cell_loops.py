@@ -44,7 +44,7 @@ def operate(board, cell_v, settling_s=0.6):
 @pytest.mark.parametrize(("leakage_percent", "error_mv"), [(20, 5), (-20, -5)])
 def test_power_and_offset_in_every_mode_despite_errors(leakage_percent, error_mv):
     errors = f"reading_errors_mv=[{error_mv},{-error_mv},{error_mv}]"
-    with link(f"leakage_error_percent={leakage_percent}", errors) as board:
+    with link(f"leakage_error_pct={leakage_percent}", errors) as board:
         for mode, (cell_v, offset_a, power_w, flow) in MODES.items():
             board.command("set", values={"mode": mode})
             for order in (1, -1):
@@ -55,7 +55,7 @@ def test_power_and_offset_in_every_mode_despite_errors(leakage_percent, error_mv
 
 
 def test_without_theta_the_offset_runs_away_and_the_firmware_trips():
-    with link("theta_limit_percent=0", "simulation.cell_v=[4.0,3.5]") as board:
+    with link("theta_limit_pct=0", "simulation.cell_v=[4.0,3.5]") as board:
         stage = board.port.simulation.circuit.stage
         board.command("start", force=True)
         began = board.wait_for(lambda sample: sample.gates_on, 1)
@@ -67,7 +67,7 @@ def test_without_theta_the_offset_runs_away_and_the_firmware_trips():
 
 @pytest.mark.parametrize("limit_a", [42, 55])
 def test_the_peak_limit_holds_with_the_least_inductance(limit_a):
-    with link(f"peak_current_ma={limit_a * 1000}", "leakage_error_percent=-20") as board:
+    with link(f"peak_current_ma={limit_a * 1000}", "leakage_error_pct=-20") as board:
         stage = board.port.simulation.circuit.stage
         for mode, cell_v in ((1, [4.0, 3.0]), (2, [3.3, 4.0]), (3, [4.0, 3.9])):
             board.command("set", values={"mode": mode, "power_mw": 60000})

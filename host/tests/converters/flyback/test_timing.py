@@ -17,7 +17,7 @@ PROFILES = [
     ("flyback-fast", "method=conventional"),  # whose ladder is that of a ring in which all play P1
     ("flyback-7", "method=conventional", "t1_ns=6000"),
     ("flyback", "chemistry=supercapacitor"),
-    ("flyback", "t2_ns=4000", "peak_current_ma=900", "tolerance_percent=20"),
+    ("flyback", "t2_ns=4000", "peak_current_ma=900", "tolerance_pct=20"),
     ("flyback", "count=8", "cell_v=[3,3,3,3,3,3,3,3]", "series_nh=1000", "leakage_nh=500", "t2_ns=300"),
 ]
 
@@ -26,7 +26,7 @@ PROFILES = [
 def test_a_search_finds_no_pack_or_pattern_that_beats_the_timing(case):
     """Climbs towards the worst, over every bridge's pattern and both ends of every cell's range."""
     profile, draw = load_profile(case[0], case[1:]), random.Random(1)
-    parts, share = profile.ring.parts(profile.bridges), 1 - profile.ring.tolerance_percent / 100
+    parts, share = profile.ring.parts(profile.bridges), 1 - profile.ring.tolerance_pct / 100
     ring = Ring(replace(parts, magnetizing_h=parts.magnetizing_h * share, series_h=parts.series_h * share))
     patterns = [1] if profile.control.method == "conventional" else [0, 1, 2]
     assert profile.ladder()[0].floor_mv == profile.settings["undervoltage_mv"]

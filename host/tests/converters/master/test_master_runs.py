@@ -27,7 +27,7 @@ def held_currents_a(*overrides):
 
 @pytest.mark.parametrize("error_percent", [0, pytest.param(-20, marks=long), 20])
 def test_the_papers_operating_point_holds(error_percent):
-    ports_a, most_a = held_currents_a(level(24), f"leakage_error_percent={error_percent}")
+    ports_a, most_a = held_currents_a(level(24), f"leakage_error_pct={error_percent}")
     assert ports_a == pytest.approx([3.6, -1.0, -2.6], rel=0.03)
     assert most_a < 1.15 * 3.6
 
