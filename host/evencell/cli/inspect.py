@@ -81,7 +81,7 @@ def inspect(
 
 
 def _describe(document: dict[str, Any]) -> list[str]:
-    from evencell.waveforms.quantities import instant, spell
+    from evencell.quantities import instant, spell
 
     heading = f"{document['file']}: {document['format']}, {document['samples']:,} samples"
     if rate_hz := document["sample_rate_hz"]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from evencell.waveforms.capture import LOGIC, Channel, Floats
+from evencell.quantities import LOGIC
+from evencell.waveforms.capture import Channel, Floats
 from evencell.waveforms.edge_fit import EdgeFit, Shift
 from evencell.waveforms.edges import Edges
 from evencell.waveforms.pairing import Pair, Side

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evencell.errors import InputError
+from evencell.quantities import LOGIC, LOGIC_BYTE
 from evencell.waveforms.logic import LogicTrace
 
 Floats = NDArray[np.floating[Any]]
-LOGIC, LOGIC_BYTE, BUS, UNSTATED = "logic", "logic_byte", "bus", "unstated"
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
     name: str
-    unit: str  # an SI symbol, or one of the four above
+    unit: str  # an SI symbol, or LOGIC, LOGIC_BYTE, BUS or UNSTATED
     time_s: Floats  # never falling; channels that were sampled together share one array
     values: Floats  # finite
     held: bool = False  # each value lasts until the next, as in a list of changes

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from evencell.quantities import spell
 from evencell.waveforms.capture import Capture
 from evencell.waveforms.edges import Edges, hand_overs
 from evencell.waveforms.judge_edges import ROUNDING_S
 from evencell.waveforms.options import CompareOptions
 from evencell.waveforms.pairing import Pair, judged_by_edges
-from evencell.waveforms.quantities import spell
 from evencell.waveforms.verdicts import Difference
 
 if TYPE_CHECKING:

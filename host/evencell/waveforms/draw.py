@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from evencell.errors import InputError
+from evencell.quantities import prefix_for, spell
 from evencell.waveforms.logic import LogicTrace
 
 # A column's upper and lower character: low, high, rise, fall, narrow pulse, narrow gap, more edges.
@@ -21,7 +22,7 @@ def draw_trace(
     if not 0 <= start_ns < end_ns:
         raise InputError(
             "The time window holds none of the trace; "
-            f"choose a start before the end, from 0 to {format_time(trace.duration_ns)}."
+            f"choose a start before the end, from 0 to {spell(trace.duration_ns / 1e9, 's', 6)}."
         )
     margin = max(map(len, trace.channels), default=0) + 1
     columns = max(width - margin, _MIN_COLUMNS)
@@ -35,8 +36,8 @@ def draw_trace(
             lines.append(label.ljust(margin) + "".join(glyphs[shape][row] for shape in shapes))
     lines += [" " * margin + row for row in _axis(start_ns, end_ns, columns, ascii_only)]
 
-    notes = [f"{format_time((end_ns - start_ns) / columns, digits=3)} a column"]
-    notes.append(f"resolution {format_time(trace.resolution_ns)}")
+    notes = [f"{spell((end_ns - start_ns) / columns / 1e9, 's', 3)} a column"]
+    notes.append(f"resolution {spell(trace.resolution_ns / 1e9, 's')}")
     for shape, row, meaning in ((_PULSE, 1, "pulse"), (_PULSE + 1, 0, "gap"), (_BUSY, 1, "3+ edges")):
         if shape in used:
             notes.append(f"{glyphs[shape][1 if ascii_only else row]} {meaning} in a column")
@@ -47,17 +48,6 @@ def draw_trace(
         lines[-1] += note + "   "
     text = "\n".join(line.rstrip() for line in lines)
     return text.replace("µ", "u").encode("ascii", "replace").decode() if ascii_only else text
-
-
-def time_unit(time_ns: float) -> tuple[str, int]:
-    """The unit that suits a time, and its length in nanoseconds."""
-    units = (("s", 10**9), ("ms", 10**6), ("µs", 10**3))
-    return next((unit for unit in units if time_ns >= unit[1]), ("ns", 1))
-
-
-def format_time(time_ns: float, digits: int = 6) -> str:
-    name, unit_ns = time_unit(time_ns)
-    return f"{float(f'{time_ns / unit_ns:.{digits}g}'):g} {name}"
 
 
 def _shapes(trace: LogicTrace, channel: int, start_ns: int, end_ns: int, columns: int) -> list[int]:
@@ -81,13 +71,13 @@ def _axis(start_ns: int, end_ns: int, columns: int, ascii_only: bool) -> tuple[s
     span_ns = end_ns - start_ns
     steps = (step * 10**power for power in range(19) for step in (1, 2, 5))
     step_ns = next(step for step in steps if step * columns >= _TICK_COLUMNS * span_ns)
-    name, unit_ns = time_unit(max(step_ns, end_ns // 1000))
+    prefix, size_s = prefix_for(max(step_ns, end_ns // 1000) / 1e9, "s")
     line, tick = "-+" if ascii_only else "─┬"
     rule, labels = [line] * columns, ""
     for time_ns in range(-(-start_ns // step_ns) * step_ns, end_ns, step_ns):
         column = (time_ns - start_ns) * columns // span_ns
         rule[column] = tick
-        label = f"{time_ns / unit_ns:.12g} {name}"
+        label = f"{time_ns / 1e9 / size_s:.12g} {prefix}s"
         if len(labels) <= column <= columns - len(label):
             labels = labels.ljust(column) + label + " "
     return "".join(rule), labels

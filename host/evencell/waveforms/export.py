@@ -9,7 +9,8 @@ import numpy as np
 from vcd.writer import VCDWriter
 
 from evencell.errors import InputError
-from evencell.waveforms.capture import UNSTATED, Capture
+from evencell.quantities import UNSTATED
+from evencell.waveforms.capture import Capture
 from evencell.waveforms.figure import Figure, capture_figure
 from evencell.waveforms.overlay import figure_svg
 from evencell.waveforms.plot import figure_png

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from evencell.quantities import prefix_for, spell
 from evencell.waveforms.capture import Capture, Channel, Floats
-from evencell.waveforms.quantities import prefix_for, spell
 from evencell.waveforms.verdicts import Band, Comparison
 
 MOST_ROWS = 40

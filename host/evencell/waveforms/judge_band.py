@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from evencell.quantities import spell
 from evencell.waveforms.align import box_means
 from evencell.waveforms.capture import Channel, Floats
 from evencell.waveforms.edge_fit import Shift
@@ -12,7 +13,6 @@ from evencell.waveforms.formats.shared import even_step_s
 from evencell.waveforms.measure import is_noise
 from evencell.waveforms.options import CompareOptions
 from evencell.waveforms.pairing import Pair
-from evencell.waveforms.quantities import spell
 from evencell.waveforms.verdicts import Band, ChannelVerdict, Difference
 
 _MOST_POINTS = 2_000_000

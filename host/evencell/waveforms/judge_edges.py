@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from evencell.quantities import spell
 from evencell.waveforms.capture import Channel, Floats
 from evencell.waveforms.edge_fit import Shift, nearest
 from evencell.waveforms.edges import Edges
 from evencell.waveforms.pairing import Pair
-from evencell.waveforms.quantities import spell
 from evencell.waveforms.verdicts import ChannelVerdict, Difference
 
 ROUNDING_S = 1e-12

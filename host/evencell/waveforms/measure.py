@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from evencell.waveforms.capture import BUS, LOGIC_BYTE, Capture, Channel, Floats
+from evencell.quantities import BUS, LOGIC_BYTE
+from evencell.waveforms.capture import Capture, Channel, Floats
 from evencell.waveforms.edges import Edges, find_edges, find_levels, hand_overs
 from evencell.waveforms.formats.shared import even_step_s
 

@@ -4,9 +4,9 @@ from html import escape
 
 import numpy as np
 
+from evencell.quantities import spell
 from evencell.waveforms.capture import Capture, Floats
 from evencell.waveforms.figure import COLOURS, Figure, Row, capture_figure, overlay_figure, shortened
-from evencell.waveforms.quantities import spell
 from evencell.waveforms.verdicts import Comparison
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _CLOSE_UP = 1200, 190, 1170, 64, 860

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evencell.errors import InputError
-from evencell.waveforms.capture import BUS, UNSTATED, Capture, Channel
+from evencell.quantities import BUS, UNSTATED
+from evencell.waveforms.capture import Capture, Channel
 from evencell.waveforms.edges import Edges, Levels, find_edges, find_levels, survey
 from evencell.waveforms.measure import is_noise
 from evencell.waveforms.options import CompareOptions

@@ -2,11 +2,10 @@
 
 from io import BytesIO
 
-from evencell.waveforms.draw import format_time, time_unit
+from evencell.quantities import prefix_for, spell
 from evencell.waveforms.figure import COLOURS, shortened
 from evencell.waveforms.figure import Figure as Content
 from evencell.waveforms.logic import LogicTrace
-from evencell.waveforms.quantities import spell
 
 _HEIGHT = 0.62  # of a high level, in rows
 
@@ -18,9 +17,10 @@ def plot_png(trace: LogicTrace) -> bytes:
     rows = len(trace.channels)
     figure = Figure(figsize=(14, 1.2 + 0.55 * rows), dpi=140, layout="constrained")
     axes = figure.subplots()
-    unit, unit_ns = time_unit(trace.duration_ns / 10)
+    duration_s = trace.duration_ns / 1e9
+    prefix, size_s = prefix_for(duration_s / 10, "s")
     points = (*trace.changes, (trace.duration_ns, trace.changes[-1][1]))
-    times = [time_ns / unit_ns for time_ns, _ in points]
+    times = [time_ns / 1e9 / size_s for time_ns, _ in points]
     for channel in range(rows):
         levels = [-channel + _HEIGHT * (bits >> channel & 1) for _, bits in points]
         colour = f"C{channel % 10}"
@@ -29,9 +29,9 @@ def plot_png(trace: LogicTrace) -> bytes:
     axes.set_yticks([_HEIGHT / 2 - row for row in range(rows)], trace.channels, parse_math=False)
     axes.set_xlim(0, times[-1] or 1)
     axes.set_ylim(0.7 - rows, _HEIGHT + 0.3)
-    axes.set_xlabel(f"Time ({unit})")
+    axes.set_xlabel(f"Time ({prefix}s)")
     axes.set_title(
-        f"{format_time(trace.duration_ns)} at {format_time(trace.resolution_ns)} resolution", loc="left"
+        f"{spell(duration_s, 's', 6)} at {spell(trace.resolution_ns / 1e9, 's')} resolution", loc="left"
     )
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x", alpha=0.3)

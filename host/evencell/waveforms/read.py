@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from evencell.errors import InputError
+from evencell.quantities import LOGIC
 from evencell.tables.text import Text
 from evencell.tables.unpack import is_zip, open_unpacked, peek
-from evencell.waveforms.capture import LOGIC, Capture, Channel
+from evencell.waveforms.capture import Capture, Channel
 from evencell.waveforms.formats.delimited import read_delimited
 from evencell.waveforms.formats.sigrok import read_session
 from evencell.waveforms.formats.spice import is_raw, read_raw

@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from evencell.quantities import instant, spell
 from evencell.waveforms.capture import Channel, Floats
-from evencell.waveforms.quantities import instant, spell
 
 
 @dataclass(frozen=True)

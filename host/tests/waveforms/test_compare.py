@@ -8,8 +8,9 @@ import pytest
 
 from evencell.errors import InputError
 from evencell.profiles.load import load_profile
+from evencell.quantities import LOGIC
 from evencell.shipped_files import HIL_TESTS
-from evencell.waveforms.capture import LOGIC, Capture, Channel, cut
+from evencell.waveforms.capture import Capture, Channel, cut
 from evencell.waveforms.compare import compare
 from evencell.waveforms.export import write_capture
 from evencell.waveforms.measure import measure

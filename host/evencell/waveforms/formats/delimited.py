@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from evencell.errors import InputError
+from evencell.quantities import BUS, LOGIC, LOGIC_BYTE, UNSTATED
 from evencell.tables.columns import ColumnReader
 from evencell.tables.layout import find_layout
 from evencell.tables.text import Text
 from evencell.tables.units import Unit
-from evencell.waveforms.capture import BUS, LOGIC, LOGIC_BYTE, UNSTATED, Capture, Channel, Floats
+from evencell.waveforms.capture import Capture, Channel, Floats
 from evencell.waveforms.formats.roles import Roles, find_roles
 from evencell.waveforms.formats.settings import Settings
 from evencell.waveforms.formats.shared import even_step_s, split_runs, without_gaps

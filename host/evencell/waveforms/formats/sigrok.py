@@ -10,9 +10,10 @@ from typing import IO
 import numpy as np
 
 from evencell.errors import InputError
+from evencell.quantities import LOGIC
 from evencell.tables.columns import check_value_count
 from evencell.tables.unpack import BLOCK_BYTES, DAMAGE, MOST_FILE_BYTES, check_unpacked_size, damaged
-from evencell.waveforms.capture import LOGIC, Capture, Channel
+from evencell.waveforms.capture import Capture, Channel
 from evencell.waveforms.formats.shared import NO_TIME_BASE, parse_rate_hz, without_gaps
 from evencell.waveforms.options import ReadOptions
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from evencell.errors import InputError
 from evencell.files import detect_encoding
+from evencell.quantities import UNSTATED
 from evencell.tables.columns import check_value_count
 from evencell.tables.unpack import BLOCK_BYTES
-from evencell.waveforms.capture import UNSTATED, Capture, Channel, Floats
+from evencell.waveforms.capture import Capture, Channel, Floats
 from evencell.waveforms.formats.shared import LARGEST, MOST_CHANNELS, run_starts, split_runs, without_gaps
 from evencell.waveforms.options import ReadOptions
 

@@ -11,11 +11,12 @@ from itertools import islice, takewhile
 import numpy as np
 
 from evencell.errors import InputError
+from evencell.quantities import BUS, LOGIC, UNSTATED
 from evencell.tables.columns import check_value_count
 from evencell.tables.table import seconds_in
 from evencell.tables.text import Text, quoted
 from evencell.tables.units import parse_unit
-from evencell.waveforms.capture import BUS, LOGIC, UNSTATED, Capture, Channel
+from evencell.waveforms.capture import Capture, Channel
 from evencell.waveforms.formats.shared import MOST_CHANNELS, parse_rate_hz, without_gaps
 from evencell.waveforms.options import ReadOptions
 
