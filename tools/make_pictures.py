@@ -36,7 +36,7 @@ class UnattendedPanel(Panel):
     """Offers its keys, but takes over no terminal."""
 
     def open(self, monitor: Monitor) -> None:
-        self._read_keys = list
+        self.monitor, self._read_keys = monitor, list
 
     def tick(self) -> None:
         pass
