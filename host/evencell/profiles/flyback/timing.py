@@ -20,7 +20,7 @@ REST_NS = 100  # every winding is empty for at least this long before the period
 @dataclass(frozen=True)
 class Demands:
     parts: Parts
-    tolerance: float  # by which every inductance may fall short
+    tolerance: float  # of Lm and of Lf, either way
     period_ns: int
     t1_ns: int
     t2_ns: int
@@ -50,16 +50,24 @@ def derive_ladder(demands: Demands, lowest_mv: int, highest_mv: int, steps: int 
 
 def derive_pulses(demands: Demands, low_v: float, high_v: float) -> tuple[int, int]:
     """t1 and t2 in whole clocks, given in nanoseconds."""
-    parts, share = demands.parts, 1 - demands.tolerance
-    ring = ring_of(replace(parts, magnetizing_h=parts.magnetizing_h * share, series_h=parts.series_h * share))
+    rings = [ring_of(parts) for parts in at_tolerance(demands.parts, demands.tolerance).values()]
+    corners = list(_corners(demands.parts.bridges, low_v, high_v, demands.together))
     pulses_ns = _whole_clocks(demands.t1_ns), _whole_clocks(demands.t2_ns)
     while True:
         before_ns = pulses_ns
-        for corner in _corners(parts.bridges, low_v, high_v, demands.together):
+        for ring, corner in product(rings, corners):
             while (shorter_ns := _shorten(ring, demands, corner, *pulses_ns)) != pulses_ns:
                 pulses_ns = shorter_ns
         if pulses_ns == before_ns:
             return pulses_ns
+
+
+def at_tolerance(parts: Parts, tolerance: float) -> dict[tuple[float, float], Parts]:
+    """By the factors on Lm and on Lf. Both low give the highest peak, but a high Lm the slowest reset."""
+    return {
+        (lm, lf): replace(parts, magnetizing_h=parts.magnetizing_h * lm, series_h=parts.series_h * lf)
+        for lm, lf in product((1 - tolerance, 1 + tolerance), repeat=2)
+    }
 
 
 def _corners(bridges: int, low_v: float, high_v: float, together: bool) -> Iterator[tuple[int, int, Vector]]:
