@@ -32,10 +32,10 @@ S67 = const(32)
 STEP_CLOCKS = const(12)  # the program's own time for a step
 READ_CLOCKS = const(5)  # more for a step that reads the comparators
 LONGEST_STEP_CLOCKS = const(8191 + STEP_CLOCKS)
+READS = const(1 << 18)
+DELAY_SHIFT = const(19)
 
 _STEPS = const(7)
-_READ = const(1 << 18)
-_DELAY_SHIFT = const(19)
 _UPPER = (S3, S1, S2)  # held, drive, return
 _LOWER = (S2, S4, S3)
 
@@ -81,11 +81,11 @@ class Sequence:
                 for step, word in enumerate(steps):
                     clocks = edges[step + 1] - edges[step]
                     if step == 1:
-                        word |= _READ
+                        word |= READS
                         clocks -= READ_CLOCKS
                     if not STEP_CLOCKS <= clocks <= LONGEST_STEP_CLOCKS:
                         raise ValueError(f"step {step} of a {width_ns} ns pulse would take {clocks} clocks")
-                    self._words.append(word | (clocks - STEP_CLOCKS) << _DELAY_SHIFT)
+                    self._words.append(word | (clocks - STEP_CLOCKS) << DELAY_SHIFT)
         self._hot = (self._words, self._dwells, self._dwell_cycles * _STEPS, _repeat_cycle)
 
     @micropython.viper
@@ -100,7 +100,7 @@ class Sequence:
             repeat_cycle(buffer, start + _STEPS, start + dwell_words)
             # The next cell holds the other switch, so this one lets go during the dead time.
             last = start + dwell_words - 1
-            table[last] = table[last] >> _DELAY_SHIFT << _DELAY_SHIFT
+            table[last] = table[last] >> DELAY_SHIFT << DELAY_SHIFT
 
 
 @micropython.viper

@@ -97,8 +97,8 @@ def _play(circuit: ZcsCircuit, table: "array[int]", ports_v: tuple[float, float,
     """As the PIO program does."""
     threshold_a, reading = circuit.tank.threshold_a, 0
     for word in table:
-        clocks = (word >> zcs_table._DELAY_SHIFT) + zcs_table.STEP_CLOCKS
-        if word & zcs_table._READ:
+        clocks = (word >> zcs_table.DELAY_SHIFT) + zcs_table.STEP_CLOCKS
+        if word & zcs_table.READS:
             reading = (circuit.current_a > threshold_a) + 2 * (circuit.current_a < -threshold_a)
             clocks += zcs_table.READ_CLOCKS
         gates = word >> zcs_table.GATE_COUNT * reading & (1 << zcs_table.GATE_COUNT) - 1
