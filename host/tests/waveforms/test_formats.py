@@ -39,6 +39,10 @@ def read(tmp_path):
 
 
 BESIDE = {0: "Record Length,6.0e+01", 1: "Sample Interval,2e-06", 6: "Source,CH2", 7: "Vertical Units,A"}
+INFINIIUM = (
+    ",Channel 1,Channel 2,Channel 3\nPoints:,60,60,60\nXInc:,2e-6,2e-6,2e-6\nXOrg:,-1e-5,-1e-5,-1e-5\n"
+    "XUnits:,Second,Second,Second\nYUnits:,Volt,Volt,Amp\nMin Bandwidth:,0,0,0\n"
+)
 LAYOUTS = {
     "Rigol DS1000Z with logic": (
         "X,CH1,D7-D0,D15-D8,Start,Increment,\nSequence,Volt,,,-1.0e-05,2.0e-06\n"
@@ -60,6 +64,24 @@ LAYOUTS = {
         "Record Length,60,,Source,CH1,CH2\nSample Interval,2e-6,,Second,Volt,Volt\n"
         + rows("{s},,{t:e},{v},0.5", s={0: "Vertical Units,V"}),
         "CH1 V, CH2 V",
+    ),
+    "Siglent, names only in the scales": (
+        "Record Length,Analog:60\nSample Rate,500000.0\nVertical Scale,CH1: 0.05,CH3: 1.00\n"
+        "Horizontal Scale, 0.00001\nSecond,Volt,Volt\n" + rows("{t:.11f},{v:.5f},0.5,"),
+        "CH1 V, CH3 V",
+    ),
+    "Siglent, a current probe under Volt": (
+        "Vertical Units,CH1:V,CH2:A\nSource,CH1,CH2\nSecond,Volt,Volt\n" + rows("{t:e},{v},0.5"),
+        "CH1 V, CH2 A",
+    ),
+    "Rigol UltraScope": (
+        '"Channel Data","CH 1","CH 2"\n"Pos (V) = ",0.2,-6\n"Time (s)","Voltage (V)","Voltage (V)"\n'
+        + rows("{t:E},{v},0.5"),
+        "CH 1 V, CH 2 V",
+    ),
+    "Tektronix MSO, settings side by side over one time": (
+        "Model,MSO58\nVertical Units,V,,Vertical Units,A\n\nTIME,CH1,CH2\n" + rows("{t:e},{v},0.5"),
+        "CH1 V, CH2 A",
     ),
     "Tektronix TDS, two channels": (
         rows(
@@ -88,6 +110,21 @@ LAYOUTS = {
         + rows("{t:e},{v}"),
         "Channel 1 V",
     ),
+    "Keysight Infiniium, a time for each channel": (
+        INFINIIUM
+        + "Time Tags (Channel 1),Channel 1,Time Tags (Channel 2),Channel 2,Time Tags (Channel 3),Channel 3\n"
+        + rows("{t:e},{v},{t:e},0.5,{t:e},0.5"),
+        "Channel 1 V, Channel 2 V, Channel 3 A",
+    ),
+    "Keysight Infiniium, several channels' values": (
+        INFINIIUM + rows("{v},0.5,0.5"),
+        "Channel 1 V, Channel 2 V, Channel 3 A",
+    ),
+    "LTspice expressions": (
+        "time\tV(a)-V(b)\t-I(V1)\tV(a,b)*Ix(u1:D)\tV(a)/I(R1)\n" + rows("{t:e}\t{v}\t0.5\t0.5\t0.5"),
+        "V(a)-V(b) V, -I(V1) A, V(a,b)*Ix(u1:D) W, V(a)/I(R1) unstated",
+    ),
+    "Saleae analog, named by the user": ("Time [s],shunt\n" + rows("{t:.9f},{v:.3f}"), "shunt V"),
     "PicoScope": (
         "Time\tChannel A\n(us)\t(mV)\n\n" + rows("{us:.5f}\t{mv:.2f}").replace(".", ","),
         "Channel A V",
@@ -150,6 +187,20 @@ def test_stepped_ltspice_in_utf16(read):
     assert [c.name for c in read(text, "utf-16-le").channels] == ["V(out) [R=1K]", "V(out) [R=2K]"]
     second = read(text, run=2)
     assert (second.samples, list(second.channel("v(out)").values)) == (3, [0, 2.5, 0.5])
+
+
+@pytest.mark.parametrize("axis", ["time", "vds"])
+def test_ltspice_steps_are_runs_wherever_they_start(read, axis):
+    text = f"{axis}\tIx(M1:D)\n" + "".join(
+        f"Step Information: Vgs={k}  (Step: {k}/2)\n0.{k}\t0.5\n1.5\t{k}.5\n" for k in (1, 2)
+    )
+    assert list(read(text).channel("Ix(M1:D) [Vgs=2]").values) == [0.5, 2.5]
+
+
+def test_a_tektronix_spectrum_has_no_times(read):
+    settings = {0: "Record Length,60", 1: "Sample Interval,4.9", 2: "Horizontal Units,Hz", 3: "Source,MATH"}
+    capture = read(rows("{s},,{n}.5,{v},", s=settings))
+    assert not capture.timed and capture.channel("X").unit == "Hz"
 
 
 def test_a_missing_time_base_is_named_and_settled(read):

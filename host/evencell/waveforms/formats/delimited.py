@@ -11,7 +11,7 @@ from evencell.quantities import BUS, LOGIC, LOGIC_BYTE, UNSTATED
 from evencell.tables.columns import ColumnReader
 from evencell.tables.layout import find_layout
 from evencell.tables.text import Text
-from evencell.tables.units import Unit
+from evencell.tables.units import Unit, parse_unit
 from evencell.waveforms.capture import Capture, Channel, Floats
 from evencell.waveforms.formats.roles import Roles, find_roles
 from evencell.waveforms.formats.settings import Settings
@@ -22,15 +22,21 @@ from evencell.waveforms.options import ReadOptions
 _PLAIN = "CSV"
 # Matched against the lower-case rows above the data, with commas between cells.
 _MAKERS = {
-    "Rigol CSV": r"^x,ch|^,ch\d.*\nsecond|tinc ?=|start,increment|^time ?\(s\),ch\dv",
-    "Siglent CSV": r"\bsds\d|source,ch\d.*\n.*second,",
+    "Rigol CSV": r"^x,ch|^,ch\d.*\nsecond|tinc ?=|start,increment|^time ?\(s\),ch\d\(?v"
+    r"|^time,x\(ch\d|^channel data,ch \d",
+    "Siglent CSV": r"\bsds\d|^record length,analog:|source,ch\d.*\n.*second,",
     "Keysight CSV": r"^x-axis,|^xorg",
     "Tektronix CSV": r"^record length,|^model,[a-z]{3}\d",
-    "PicoScope CSV": r"channel [a-h]\b.*\n\(.?s\),",
-    "Saleae CSV": r"^(trigger \[s\],)?time ?\[s\],.*(channel \d|-analog|-digital|data\[|\n.{10}t\d\d:)",
+    "PicoScope CSV": r"^\(.?s\),\(",
+    "Saleae CSV": r"^(trigger \[s\],)?time ?\[s\],.*(channel \d|-analog|-digital|data\[|\n.{10}t\d\d:)"
+    # With channels that the user has named, it shows by its fixed decimals.
+    r"|^time ?\[s\],.*\n-?\d+\.(\d{15}|\d{9})(,(-?\d+\.(\d{15}|\d{3})|[01x]))+$",
     "sigrok CSV": r"libsigrok|^([a-z]*,)?logic(,|$)",
     "LTspice text": r"^time,-?(v|i[a-z]?)\(",
 }
+_STEP = re.compile(r"Step Information: *([^(]{1,200})", re.IGNORECASE)
+# What LTspice's expressions of voltages and currents measure, with the nodes and parts struck out.
+_EXPRESSIONS = {r"-?v([-+]v)*": "V", r"-?i([-+]i)*": "A", r"-?(v\*i|i\*v)([-+](v\*i|i\*v))*": "W"}
 
 
 def read_delimited(text: Text, options: ReadOptions) -> Capture:
@@ -56,13 +62,14 @@ def read_delimited(text: Text, options: ReadOptions) -> Capture:
         text.notes.append(f"Left out {empty_rows} row(s) with a time but no values.")
 
     base = TimeBase(text, settings, options, maker != _PLAIN)
-    labels = {0: "".join(layout.comments[-1:])} | reader.comments
+    comments = {0: "".join(layout.comments[-1:])} | reader.comments
+    steps = {row: step[1].strip() for row, comment in comments.items() if (step := _STEP.search(comment))}
     channels: list[Channel] = []
     samples = 0
     for time_s, signals in _groups(roles, columns, base, reader.rows):
-        time_s, starts = base.checked(time_s)
+        time_s, starts = base.checked(time_s, [row for row in steps if row < len(time_s)])
         group = [_channel(c, time_s, columns[c][: len(time_s)], roles, settings, maker) for c in signals]
-        names = [_run_label(labels.get(start, ""), number) for number, start in enumerate(starts, 1)]
+        names = [steps.get(start) or f"run {number}" for number, start in enumerate(starts, 1)]
         group = split_runs(group, starts, names, options.run, text.notes)
         samples = max([samples, *(len(c.time_s) if options.run else len(time_s) for c in group)])
         channels += filter(None, (without_gaps(channel, text.notes, empty_rows) for channel in group))
@@ -109,7 +116,7 @@ def _maker(roles: Roles, text: Text) -> str:
     lines = [",".join(row.cells) for row in layout.preamble + layout.rows[:20]]
     header = "\n".join(line[:400] for line in layout.comments[:20] + lines[-100:]).lower()
     if text.path.name.lower().startswith(("analog.csv", "digital.csv")) and "time [s]," in header:
-        return "Saleae CSV"  # with channels that the user has named
+        return "Saleae CSV"
     return next((name for name, marks in _MAKERS.items() if re.search(marks, header, re.MULTILINE)), _PLAIN)
 
 
@@ -117,8 +124,13 @@ def _channel(
     column: int, time_s: Floats, values: Floats, roles: Roles, settings: Settings, maker: str
 ) -> Channel:
     heading = roles.headings[column]
-    name = heading.name or settings.text("source", column) or f"column {column + 1}"
-    unit = heading.unit or settings.unit(column, name)
+    name, sources = heading.name, settings.each("source")
+    shared = len(sources) == len(roles.signals) and [h.name for h in roles.headings].count(name) > 1
+    if not name or shared:
+        name = settings.of_signal("source", column, roles.signals) or f"column {column + 1}"
+    # A Siglent heads a column `Volt` whatever its probe measures.
+    unit = settings.unit_named(name) or heading.unit or _expression_unit(name)
+    unit = unit or parse_unit(settings.of_signal("y unit", column, roles.signals))
     if re.fullmatch(r"D\d\d?-D\d\d?", name, re.IGNORECASE):
         unit = Unit(LOGIC_BYTE)
     elif column in roles.plan.radixes:
@@ -130,6 +142,13 @@ def _channel(
     if unit and unit.factor != 1:
         values *= unit.factor
     return Channel(name, unit.symbol if unit else UNSTATED, time_s, values)
+
+
+def _expression_unit(name: str) -> Unit | None:
+    shape, terms = re.subn(r"(?:(v)|(i)[a-z]?)\([^()]+\)", r"\1\2", name.lower())
+    return next(
+        (Unit(unit) for form, unit in _EXPRESSIONS.items() if terms and re.fullmatch(form, shape)), None
+    )
 
 
 def _settled(channel: Channel, maker: str) -> Channel:
@@ -156,8 +175,3 @@ def _interval_s(channels: list[Channel]) -> float | None:
         if np.count_nonzero(~np.diff(together).any(axis=0)) < 3:
             return None
     return even_step_s(first.time_s)
-
-
-def _run_label(comment: str, number: int) -> str:
-    match = re.search(r"Step Information: *([^(]{1,200})", comment, re.IGNORECASE)
-    return match[1].strip() if match else f"run {number}"

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from evencell.errors import InputError
 from evencell.tables.headings import Heading, find_headings
-from evencell.tables.layout import Layout
+from evencell.tables.layout import Layout, Row
 from evencell.tables.numbers import MISSING, is_number, is_quantity, parse_number, split_quantity
 from evencell.tables.plan import Plan
 from evencell.tables.text import Text
@@ -82,11 +82,14 @@ def find_roles(text: Text, layout: Layout, settings: Settings, options: ReadOpti
 
 def _headings(text: Text, layout: Layout, settings: Settings) -> tuple[Layout, list[Heading]]:
     listed = [name.strip() for name in re.split(r"[,;\t|]", settings.text("channels")) if name.strip()]
-    if (
-        not layout.preamble and layout.rows[0].cells == listed and len(layout.rows) > 1
-    ):  # sigrok's names may be 0,1,2
+    # sigrok's names may be 0,1,2, which look like data.
+    if not layout.preamble and layout.rows[0].cells == listed and len(layout.rows) > 1:
+        if set(listed) <= {"0", "1"}:
+            text.notes.append(
+                f"Line {layout.rows[0].line} was taken as the channels' names, not as a sample."
+            )
         layout = replace(layout, preamble=[*layout.preamble, layout.rows[0]], rows=layout.rows[1:])
-    headings = find_headings(layout, text.notes)
+    headings = find_headings(replace(layout, preamble=_named_rows(layout, settings)), text.notes)
     if settings.text("generator") and 0 <= (first := len(headings) - len(listed)) <= 1:
         for column, name in enumerate(listed, first):  # its headings are units, such as `logic` and `V DC`
             heading = headings[column]
@@ -102,6 +105,16 @@ def _headings(text: Text, layout: Layout, settings: Settings) -> tuple[Layout, l
     return layout, headings
 
 
+def _named_rows(layout: Layout, settings: Settings) -> list[Row]:
+    """The rows in which to look for headings."""
+    rows = layout.preamble[settings.names_first :]
+    tagged = re.findall(r"(\w+):", " ".join(settings.each("y scale")))
+    if tagged and rows and not settings.text("source") and all(map(parse_unit, filter(None, rows[-1].cells))):
+        # Some Siglents name the channels only in `Vertical Scale,CH1:0.05`, and head the data with units.
+        return [Row(rows[-1].line, ["Source", *tagged]), rows[-1]]
+    return rows
+
+
 def _time_columns(
     text: Text, layout: Layout, headings: list[Heading], plan: Plan, settings: Settings, options: ReadOptions
 ) -> list[int]:
@@ -114,13 +127,13 @@ def _time_columns(
             ):
                 return [] if column in plan.stamp else [column]
         raise InputError(f"{text.path} has no column of times called {wanted}; give its heading, or '#N'.")
-    if not plan.numbers:
+    if not plan.numbers or (settings.names_first and len(plan.numbers) == len(settings.each("source"))):
         return []
-    if (axis := parse_unit(settings.text("x unit"))) and axis.symbol != "s":
+    if axis := settings.axis():
         text.notes.append(
             f"The horizontal axis is in {axis.symbol} and not in time; it is the first channel."
         )
-        headings[plan.numbers[0]] = Heading("X", "X", Unit(axis.symbol, axis.factor))
+        headings[plan.numbers[0]] = Heading("X", "X", axis)
         return []
     if settings.beside:  # each block of columns begins with its time
         return [column for column in plan.numbers if column - 1 not in plan.numbers]

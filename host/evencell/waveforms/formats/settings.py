@@ -14,7 +14,8 @@ _KEYS = {
     "length": "recordlength points numberofdatapoints",
     "x unit": "horizontalunits horizontalunit xunits",
     "y unit": "verticalunits verticalunit yunits",
-    "source": "source",
+    "y scale": "verticalscale",
+    "source": "source channeldata",
     "model": "model modelnumber frame",
     "channels": "channels",
     "generator": "csvgeneratedbylibsigrok",
@@ -45,6 +46,11 @@ class Settings:
                     "start": [(0, below.cell(columns[0]))],
                     "interval": [(0, below.cell(columns[1]))],
                 }
+        # Infiniium names its channels over their settings, whose columns are not those of the data.
+        top = layout.preamble[0].cells if layout.preamble else []
+        self.names_first = top[:1] == [""] and bool(self.text("x unit") and self.text("start"))
+        if self.names_first:
+            self._found["source"] = [(column, name) for column, name in enumerate(top) if name]
 
     def _add_row(self, cells: list[str]) -> None:
         key = ""
@@ -67,9 +73,21 @@ class Settings:
     def text(self, meaning: str, column: int = 0) -> str:
         """The value that stands over a column, or nearest to its left."""
         found = self._found.get(meaning, [(0, "")])
-        return max((item for item in found if item[0] <= column), key=lambda item: item[0], default=found[0])[
-            1
-        ]
+        to_its_left = (item for item in found if item[0] <= column)
+        return max(to_its_left, key=lambda item: item[0], default=found[0])[1]
+
+    def each(self, meaning: str) -> list[str]:
+        return [text for _, text in self._found.get(meaning, [])]
+
+    def of_signal(self, meaning: str, column: int, signals: list[int]) -> str:
+        """Where there is one value for each signal they go in order, whatever times stand between."""
+        values = self.each(meaning)
+        return values[signals.index(column)] if len(values) == len(signals) else self.text(meaning, column)
+
+    def axis(self) -> Unit | None:
+        """The horizontal unit, if it is not one of time."""
+        unit = parse_unit(self.text("x unit"))
+        return unit if unit and unit.symbol != "s" else None
 
     def number(self, meaning: str) -> float | None:
         """Also from `CH1:0.002` and `-0.05s`."""
@@ -83,13 +101,15 @@ class Settings:
         return None
 
     def interval_s(self) -> float | None:
+        if self.axis():
+            return None
         interval_s, rate_hz = self.number("interval"), parse_rate_hz(self.text("rate"))
         return interval_s if interval_s and interval_s > 1e-18 else 1 / rate_hz if rate_hz else None
 
-    def unit(self, column: int, name: str) -> Unit | None:
-        everything = " ".join(text for _, text in self._found.get("y unit", []))
-        named = re.search(rf"\b{re.escape(name)}: ?(\S+)", everything, re.IGNORECASE)
-        return parse_unit(named[1] if named else self.text("y unit", column))
+    def unit_named(self, name: str) -> Unit | None:
+        """From Siglent's `CH1:V CH2:A`."""
+        named = re.search(rf"\b{re.escape(name)}: ?(\S+)", " ".join(self.each("y unit")), re.IGNORECASE)
+        return parse_unit(named[1]) if named else None
 
 
 def _meaning(key: str) -> str | None:

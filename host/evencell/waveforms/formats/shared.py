@@ -1,6 +1,7 @@
 """Steps that the readers of several formats take."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -52,9 +53,11 @@ def without_gaps(channel: Channel, notes: list[str], empty_rows: int = 0) -> Cha
     return replace(channel, time_s=channel.time_s[good], values=values[good])
 
 
-def run_starts(time_s: Floats) -> list[int] | None:
+def run_starts(time_s: Floats, marked: Sequence[int] = ()) -> list[int] | None:
     """Where each run of a stepped or segmented recording begins; None if time falls in any other way."""
     falls = np.flatnonzero(time_s[1:] < time_s[:-1]) + 1
+    if marked and np.isin(falls, marked).all():
+        return sorted({0, *marked})
     starts = [0, *falls[: MOST_CHANNELS + 1].tolist()]
     whole = all(end - start > 2 for start, end in pairwise([*starts, len(time_s)]))
     return starts if not len(falls) or (whole and (time_s[falls] == time_s[0]).all()) else None

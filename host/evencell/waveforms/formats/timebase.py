@@ -62,12 +62,12 @@ class TimeBase:
             values *= factor
         return values
 
-    def checked(self, time_s: Floats) -> tuple[Floats, list[int]]:
-        """Times that never fall within a run, and the start of each run."""
+    def checked(self, time_s: Floats, marked: list[int]) -> tuple[Floats, list[int]]:
+        """Times that never fall within a run, and the start of each run, which the file may have marked."""
         if not (time_s.min() > -LARGEST and time_s.max() < LARGEST):
             row = int(np.argmin(np.abs(time_s) < LARGEST)) + 1
             raise InputError(f"{self._text.path} has no usable time in row {row} of its data; correct it.")
-        starts, rate_hz = run_starts(time_s), self._options.sample_rate_hz
+        starts, rate_hz = run_starts(time_s, marked), self._options.sample_rate_hz
         repeats = int(np.count_nonzero(time_s[1:] == time_s[:-1]))
         if starts and not repeats and not self._truncated_by_sigrok(time_s):
             if self.interval_s is None or rate_hz is None or abs(rate_hz * self.interval_s - 1) > 1e-9:
