@@ -112,8 +112,7 @@ class LiveFeed(Feed):
         port = board.port
         heard_s = port.now_s()
         while self._goes_on():
-            while self._commands:
-                self._send(board, *self._commands.popleft())
+            self._send_commands(board)
             received_bytes = board.link.receive(_GATHER_S)
             if board.link.frames:
                 self._read(board)
@@ -122,6 +121,7 @@ class LiveFeed(Feed):
                 raise board.link.no_answer()
             if not port.simulation and 0 < received_bytes < _BACKLOG_BYTES:
                 time.sleep(_GATHER_S)
+        self._send_commands(board)  # such as a stop whose key came just before the one that quits
 
     def _read(self, board: Board) -> None:
         samples: list[Sample] = []
@@ -146,6 +146,10 @@ class LiveFeed(Feed):
         if samples and self._source:
             for update in self._tracker.follow(self._source, samples, time.time()):
                 self._monitor.publish(update)
+
+    def _send_commands(self, board: Board) -> None:
+        while self._commands:
+            self._send(board, *self._commands.popleft())
 
     def _send(self, board: Board, name: Command, future: Future[None]) -> None:
         if not future.set_running_or_notify_cancel():

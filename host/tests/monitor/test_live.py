@@ -121,6 +121,17 @@ def test_unplugging_a_reboot_noise_and_the_prompt_are_named_recorded_and_recover
     assert {round(sample.cell_v[0], 1) for sample in kept.samples if sample.valid} <= {12.4, 12.5}
 
 
+def test_a_stop_just_before_quitting_reaches_the_board(cable):
+    with monitoring([feed(cable)], [kept := Kept()]) as monitor:
+        more_frames(kept)
+        (key,) = monitor.latest
+        monitor.command(key, "start").result()
+        until(lambda: not kept.samples[-1].stopped)
+        monitor.command(key, "stop")
+    with evencell.connect(cable.name) as board:
+        assert next(board.samples()).stopped
+
+
 def test_a_port_that_is_locked_is_an_error_or_is_waited_for(cable):
     kept = Kept()
     with contextlib.ExitStack() as other:
