@@ -9,12 +9,16 @@ from collections.abc import Callable, Iterator
 _KEY = re.compile(r"\x1b[\[O][0-?]*[ -/]*[@-~]|\x1b?.", re.DOTALL)  # an escape sequence is one key
 _NAMES = {"\x1b[A": "up", "\x1bOA": "up", "\x1b[B": "down", "\x1bOB": "down", "\n": "enter", "\r": "enter"}
 _MOST_LETTERS_AT_ONCE = 3
+_ONLY_ALONE = ("s", "c")  # start and clear, either of which can set a power stage switching
 
 
 def parse_keys(text: str) -> list[str]:
-    """Nothing for pasted text, any `s` of which would start a power stage."""
+    """Nothing for pasted text. A short word looks like quick typing, so it only cannot start a board."""
     keys = [_NAMES.get(key, key) for key in _KEY.findall(text)]
-    return keys if len({key for key in keys if len(key) == 1}) <= _MOST_LETTERS_AT_ONCE else []
+    letters = {key for key in keys if len(key) == 1}
+    if len(letters) > _MOST_LETTERS_AT_ONCE:
+        return []
+    return [key for key in keys if key not in _ONLY_ALONE or len(letters) == 1]
 
 
 if sys.platform == "win32":

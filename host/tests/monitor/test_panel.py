@@ -119,6 +119,8 @@ def test_escape_sequences_and_pasted_text_are_no_commands():
     assert parse_keys("\x1b[Bx\n") == ["down", "x", "enter"]
     assert not {"s", "c"} & set(parse_keys("\x1b[?1;2c\x1bs"))
     assert parse_keys("ls -s docs\n") == []
+    assert not {"s", "c"} & {*parse_keys("ls\n"), *parse_keys("yes"), *parse_keys("cd")}
+    assert (parse_keys("s"), parse_keys("xq")) == (["s"], ["x", "q"])
 
 
 @long
