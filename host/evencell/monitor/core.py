@@ -39,6 +39,8 @@ class Sink:
 
 
 class Feed(ABC):
+    port = ""  # as the user named it
+
     @abstractmethod
     def run(self, monitor: "Monitor") -> None:
         """Publish until `monitor.stopping` is set or there is no more. Raising ends the monitor."""
@@ -91,6 +93,7 @@ class Monitor:
         self._errors: list[BaseException] = []
         self._lock = threading.Lock()
         self._claims: dict[Feed, str] = {}
+        self._last_feeds: dict[str, Feed] = {}  # by the board's key; unlike a claim, it outlasts an outage
 
     def run(self) -> None:
         """Until the feeds end, `stop` or Ctrl-C. Then raises the first error of a feed or a sink."""
@@ -146,7 +149,14 @@ class Monitor:
             taken = {key for other, key in self._claims.items() if other is not feed}
             keys = (serial, *(f"{serial}-{number}" for number in range(2, len(taken) + 2)))
             self._claims[feed] = key = next(key for key in keys if key not in taken)
+            self._last_feeds[key] = feed
             return key
+
+    def place(self, key: str, port: str = "") -> int:
+        """Where a board, or a port that has none yet, stands in a list: in the order of the feeds."""
+        own = self._last_feeds.get(key)
+        places = (n for n, feed in enumerate(self._feeds) if (feed is own if own else feed.port == port))
+        return next(places, 0)
 
     def release(self, feed: Feed) -> None:
         with self._lock:

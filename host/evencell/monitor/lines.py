@@ -124,7 +124,7 @@ class LinesSink(Sink):
         self._json = JsonLines(stream) if stream and as_json else None
         self._several = several
         self._plain: dict[str, PlainLines] = {}
-        self._ports_out: set[str] = set()
+        self._missed: set[str] = set()  # boards' keys, and ports on which none has answered
         self._next_gap_notice_s: dict[str, float] = {}
 
     def take(self, update: Update) -> None:
@@ -144,11 +144,12 @@ class LinesSink(Sink):
 
     def _is_news(self, event: Event) -> bool:
         if event.kind in OUTAGES:
-            self._ports_out.add(event.port)
+            self._missed.add(event.board or event.port)
             return event.kind != "ended"
-        if event.kind == "connected" and event.port in self._ports_out:
-            self._ports_out.remove(event.port)
-            return True
+        if event.kind == "connected":
+            back = self._missed & {event.board, event.details.get("asked")}
+            self._missed -= back
+            return bool(back)
         if event.kind == "gap" and time.monotonic() >= self._next_gap_notice_s.get(event.board, 0):
             self._next_gap_notice_s[event.board] = time.monotonic() + _GAP_NOTICE_S
             return True

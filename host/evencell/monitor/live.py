@@ -36,10 +36,10 @@ class LiveFeed(Feed):
         wait: bool = False,
     ) -> None:
         self._open_port = open_port
-        self._name = name
+        self.port = self._name = name  # `_name` becomes that of the device
         self._duration_s = duration_s or math.inf
         self._waits = wait
-        self._port: Port | None = None
+        self._opened: Port | None = None
         self._source: Source | None = None  # the last board that answered
         self._trackers: dict[str, Tracker] = {}
         self._outage = ""
@@ -74,27 +74,27 @@ class LiveFeed(Feed):
                 )
         finally:
             self._disconnect()
-            if self._port:
-                self._port.close()
+            if self._opened:
+                self._opened.close()
 
     def _goes_on(self) -> bool:
         return not self._monitor.stopping.is_set() and self._now_s() < self._end_s
 
     def _connect(self) -> Board:
-        if self._port is None:
+        if self._opened is None:
             with _OPENING:
-                self._port = self._open_port()
-            self._name = self._port.name
-            if self._port.simulation:
-                self._now_s = self._port.now_s
+                self._opened = self._open_port()
+            self._name = self._opened.name
+            if self._opened.simulation:
+                self._now_s = self._opened.now_s
                 self._end_s = self._now_s() + self._duration_s
-        board = Board(self._port, timeout_s=1 if self._source or self._outage else 5)
+        board = Board(self._opened, timeout_s=1 if self._source or self._outage else 5)
         board.link.keeps_frames = True
         if not self._source:
             self._end_s = self._now_s() + self._duration_s
         self._introduce(board, was_away=True)
         self._outage = ""
-        self._emit("connected", f"Connected on {self._name}.")
+        self._emit("connected", f"Connected on {self._name}.", asked=self.port)
         return board
 
     def _introduce(self, board: Board, was_away: bool) -> None:
@@ -178,9 +178,9 @@ class LiveFeed(Feed):
         self._monitor.release(self)
         kind, message = "silent", f"{error} Still listening."
         if isinstance(error, Disconnected | InputError):
-            if self._port:
-                self._port.close()
-            self._port, kind, message = None, "unplugged", f"{error} Still trying."
+            if self._opened:
+                self._opened.close()
+            self._opened, kind, message = None, "unplugged", f"{error} Still trying."
             if self._source and "permission" not in message:
                 message = "The board is unplugged; waiting for it to come back."
         if (users := other_users(self._name)) or "another program" in str(error):
@@ -191,11 +191,11 @@ class LiveFeed(Feed):
         if message != self._outage:
             self._outage = message
             self._emit(kind, message)
-        if not (self._port and self._port.simulation):
+        if not (self._opened and self._opened.simulation):
             self._monitor.stopping.wait(_RETRY_S)
 
     def _emit(self, kind: str, message: str, **details: object) -> None:
-        key, utc_s = "", time.time()
+        key, port, utc_s = "", self.port, time.time()
         if self._source:
-            key, utc_s = self._source.key, self._tracker.utc_s(utc_s)
-        self._monitor.publish(Event(utc_s, kind, message, key, self._name, details))
+            key, port, utc_s = self._source.key, self._name, self._tracker.utc_s(utc_s)
+        self._monitor.publish(Event(utc_s, kind, message, key, port, details))

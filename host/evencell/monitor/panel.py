@@ -20,6 +20,7 @@ _COMMAND_KEYS: dict[str, Command] = {"s": "start", "x": "stop", "c": "clear"}
 _MOVES = {"up": -1, "k": -1, "down": 1, "j": 1, "\t": 1}
 _LEAST_DETAIL_LINES = 13
 _MESSAGE_S = 4.0
+_FAILURE = "bold red"
 
 
 class Panel(Sink):
@@ -47,7 +48,6 @@ class Panel(Sink):
     def take(self, update: Update) -> None:
         if isinstance(update, Batch):
             source = update.source
-            self._screens.pop(f"port {source.port}", None)
             screen = self._screen(source.key, source.port)
             for sample in update.samples:
                 screen.add(source.description, sample)
@@ -61,7 +61,7 @@ class Panel(Sink):
         for words, future in [sent for sent in self._sent if sent[1].done()]:
             self._sent.remove((words, future))
             error = future.exception()
-            self._say(f"{words}: {error or 'done'}", "bold red" if error else "bold green")
+            self._say(f"{words}: {error or 'done'}", _FAILURE if error else "bold green")
         self._canvas.draw(at_once=bool(keys))
 
     def close(self) -> None:
@@ -86,7 +86,7 @@ class Panel(Sink):
 
     def lines(self, width: int, height: int) -> list[Text]:
         boards = self._order()
-        footer = [Text(printable(trouble), "bold red") for trouble in self._troubles.values()]
+        footer = [Text(printable(trouble), _FAILURE) for trouble in self._troubles.values()]
         footer.append(self._message.copy() if time.monotonic() < self._message_until_s else self._hints())
         height -= len(footer)
         if not boards:
@@ -102,8 +102,8 @@ class Panel(Sink):
         return lines[: max(height, 1)] + footer
 
     def _order(self) -> list[str]:
-        """By port, whichever answered first. Also keeps the selection on a board that is there."""
-        boards = sorted(self._screens, key=lambda key: (len(self._ports[key]), self._ports[key]))
+        """Also keeps the selection on a board that is there."""
+        boards = sorted(self._screens, key=lambda key: self.monitor.place(key, self._ports[key]))
         if boards and self._selected not in self._screens:
             self._selected = boards[0]
         return boards
@@ -117,9 +117,13 @@ class Panel(Sink):
     def _take_event(self, event: Event) -> None:
         screen = self._screens.get(event.board)
         if event.kind in OUTAGES:
-            (screen or self._screen(f"port {event.port}", event.port)).notice = event.message
+            (screen or self._screen(event.board or f"port {event.port}", event.port)).notice = event.message
         elif event.kind == "connected":
-            self._screens.pop("port ", None)  # no port was named
+            waiting = f"port {event.details.get('asked')}"
+            self._screens.pop(waiting, None)
+            self._screen(event.board, event.port)
+            if self._selected == waiting:
+                self._selected = event.board
         elif event.kind == "output":
             self._troubles[event.details["output"]] = event.message
             if event.details["ok"]:
@@ -127,9 +131,8 @@ class Panel(Sink):
         elif event.kind in ("gap", "reboot", "clock"):
             if screen and isinstance(frames := event.details.get("frames"), int):
                 screen.lost_frames += frames
-            if (
-                time.monotonic() > self._message_until_s + _MESSAGE_S
-            ):  # leaves time for the keys and their answers
+            # The pause leaves the last line free for the keys and their answers.
+            if time.monotonic() > self._message_until_s + _MESSAGE_S:
                 self._say(f"{self._label(event.board)}: {event.message}", "yellow")
 
     def _label(self, key: str) -> str:
@@ -141,15 +144,10 @@ class Panel(Sink):
 
     def _say(self, message: str, style: str) -> None:
         # One board's failure to stop must not be covered by the next one's success.
-        if (
-            style == "bold red"
-            or self._message.style != "bold red"
-            or time.monotonic() > self._message_until_s
-        ):
-            self._message, self._message_until_s = (
-                Text(printable(message), style),
-                time.monotonic() + _MESSAGE_S,
-            )
+        shows_failure = self._message.style == _FAILURE and time.monotonic() < self._message_until_s
+        if style == _FAILURE or not shows_failure:
+            self._message = Text(printable(message), style)
+            self._message_until_s = time.monotonic() + _MESSAGE_S
 
     def _hints(self) -> Text:
         several = len(self._screens) > 1

@@ -1,6 +1,7 @@
 """Trouble on the cable. The real firmware runs behind a pseudo-terminal, which stands in for the serial device."""
 
 import contextlib
+import io
 import os
 import queue
 import random
@@ -12,12 +13,17 @@ import tty
 
 import numpy as np
 import pytest
+from rich.console import Console
 
 import evencell
-from evencell.device.ports import SerialPort
+from evencell.device.ports import Disconnected, SerialPort
 from evencell.monitor.core import Monitor
+from evencell.monitor.lines import LinesSink
 from evencell.monitor.live import LiveFeed
+from evencell.monitor.panel import Panel
 from evencell.monitor.recorder import Recorder
+from evencell.monitor.web.history import MemoryHistory
+from evencell.monitor.web.live import LiveBoards
 from made_up import Kept, monitoring, until
 from support import long, simulated_port
 
@@ -130,6 +136,30 @@ def test_a_stop_just_before_quitting_reaches_the_board(cable):
         monitor.command(key, "stop")
     with evencell.connect(cable.name) as board:
         assert next(board.samples()).stopped
+
+
+def test_views_list_boards_as_their_ports_were_given_and_stop_waiting_for_a_named_one(cable, capsys):
+    """The board that was asked for by name answers last, and its device's name is the longer."""
+    is_attached = threading.Event()
+
+    def open_by_name():
+        if not is_attached.is_set():
+            raise Disconnected("It is not attached.")
+        return SerialPort(cable.name)
+
+    panel, page = Panel(Console(file=io.StringIO())), LiveBoards(MemoryHistory())
+
+    with simulated_port("autostart=false", "name=second") as second:
+        second.set_speed(1)
+        feeds = [LiveFeed(open_by_name, "rack-1", wait=True), LiveFeed(lambda: second, "z")]
+        with monitoring(feeds, [panel, page, LinesSink(None)]) as monitor:
+            until(lambda: monitor.latest and page.state("", None)["troubles"])
+            is_attached.set()
+            until(lambda: len(monitor.latest) == 2)
+    assert [line.plain[2:].split()[0] for line in panel.lines(80, 8)[1:] if line] == ["first", "second"]
+    state = page.state("", None)
+    assert [board["label"] for board in state["boards"]] == ["first", "second"] and not state["troubles"]
+    assert f"Connected on {cable.name}" in capsys.readouterr().err
 
 
 def test_a_port_that_is_locked_is_an_error_or_is_waited_for(cable):

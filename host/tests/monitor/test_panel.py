@@ -84,8 +84,8 @@ def test_a_master_shows_charge_beside_all_its_cells():
 
 def test_several_boards_show_in_a_list_above_the_selected_one():
     steps = [
-        board(2, faults=HOT, state="fault"),
         board(1, 24),
+        board(2, faults=HOT, state="fault"),
         board(3),
         Event(0, "unplugged", "Gone.", "b3"),
     ]

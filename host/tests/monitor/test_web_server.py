@@ -16,6 +16,7 @@ from evencell.cli import view
 from evencell.cli.monitoring import serve_dashboard
 from evencell.device.updates import Event
 from evencell.errors import BoardError, InputError
+from evencell.monitor.core import Monitor
 from evencell.monitor.recorder import Recorder
 from evencell.monitor.web import live, server
 from evencell.monitor.web.access import Access
@@ -188,7 +189,7 @@ def test_stuck_browsers_hold_up_neither_the_recording_nor_a_stop(tmp_path, monke
 
 
 def test_a_board_is_stale_after_an_outage_or_mere_silence(monkeypatch):
-    boards = LiveBoards(MemoryHistory())
+    (boards := LiveBoards(MemoryHistory())).open(Monitor([], []))
     monkeypatch.setattr(live, "SILENCE_S", 1000)
     boards.take(batch([sample(0)]))
     boards.take(Event(0, "unplugged", "It is unplugged.", "e661"))

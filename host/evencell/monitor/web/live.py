@@ -38,9 +38,8 @@ class LiveBoards(Sink, Boards):
             elif update.kind in OUTAGES:
                 self._waiting[update.port] = f"{update.port}: {update.message}".removeprefix(": ")
             elif update.kind == "connected":
-                self._waiting = {
-                    port: why for port, why in self._waiting.items() if port not in (update.port, "")
-                }
+                self._waiting.pop(update.port, None)
+                self._waiting.pop(update.details["asked"], None)
             elif update.kind == "output" and update.details["ok"]:
                 self._troubles.pop(update.details["output"], None)
             elif update.kind == "output":
@@ -51,9 +50,7 @@ class LiveBoards(Sink, Boards):
             latest, outages = list(self._latest.values()), dict(self._outages)
             troubles = [*self._troubles.values(), *self._waiting.values()]
         boards = []
-        for batch, heard_s in sorted(
-            latest, key=lambda pair: (len(pair[0].source.port), pair[0].source.port)
-        ):
+        for batch, heard_s in sorted(latest, key=lambda pair: self.monitor.place(pair[0].source.key)):
             # By the clock too, so that a feed that hangs without a word does not look alive.
             age_s = time.monotonic() - heard_s
             stale = outages.get(batch.source.key, "The board is silent." if age_s > SILENCE_S else None)
