@@ -71,6 +71,18 @@ def test_bars_flow_charts_and_commands_of_two_boards(page):
     assert feed.commands[0] == ("b", "stop") and sorted(feed.commands[1:]) == [("a", "stop"), ("b", "stop")]
 
 
+@long
+def test_a_link_to_a_board_that_is_missing_shows_no_other(page):
+    feed = Obedient(source("a", name="left"))
+    with shown(page, feed):
+        page.goto(f"{page.url}?board=b")
+        expect(page.locator("#about")).to_contain_text("The chosen board has not answered")
+        expect(page.locator("#start")).to_be_hidden()
+        expect(page.get_by_role("button", name="left")).to_be_visible()
+        feed.sources += (source("b", name="right"),)
+        expect(page.locator("h1")).to_have_text("right")
+
+
 def test_a_boards_words_stay_text(page):
     texts = {"name": HOSTILE, "converter": HOSTILE, "extras": (HOSTILE,), "modes": (HOSTILE,)}
     fault = Fault(HOSTILE, 1, HOSTILE)

@@ -17,6 +17,7 @@ from evencell.cli.monitoring import serve_dashboard
 from evencell.device.updates import Event
 from evencell.errors import BoardError, InputError
 from evencell.monitor.core import Monitor
+from evencell.monitor.lines import sample_record
 from evencell.monitor.recorder import Recorder
 from evencell.monitor.web import live, server
 from evencell.monitor.web.access import Access
@@ -24,7 +25,7 @@ from evencell.monitor.web.history import MemoryHistory, RecordedHistory
 from evencell.monitor.web.live import LiveBoards
 from evencell.monitor.web.played import PlayedBoards
 from evencell.recording.reader import Recording
-from made_up import BOOT_UTC_S, batch, monitoring, record, sample, source, until
+from made_up import ABOUT, BOOT_UTC_S, batch, monitoring, record, sample, source, until
 from serving import Obedient, serving
 
 TOKEN = "0123456789abcdef"
@@ -186,6 +187,13 @@ def test_stuck_browsers_hold_up_neither_the_recording_nor_a_stop(tmp_path, monke
             for connection in stuck:
                 connection.close()
         assert recording.series().seq.tolist() == list(range(feed.ticks))
+
+
+def test_the_state_is_that_of_the_board_asked_for_and_as_in_the_monitors_json():
+    (boards := LiveBoards(MemoryHistory())).open(Monitor([], []))
+    boards.take(batch([stopped := sample(0, stopped=True)]))
+    assert boards.state("e661", None)["board"].items() >= sample_record(ABOUT, stopped).items()
+    assert boards.state("other", None)["board"] is None
 
 
 def test_a_board_is_stale_after_an_outage_or_mere_silence(monkeypatch):

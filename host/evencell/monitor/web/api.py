@@ -28,7 +28,7 @@ class Boards(ABC):
 
     @abstractmethod
     def state(self, key: str, at_s: float | None) -> Document:
-        """Every board in brief, and this one, or else the first, in full."""
+        """Every board in brief, and this one in full. With no key, that is the first."""
 
     def command(self, key: str, name: Command) -> None:
         raise BoardError("A recording takes no commands.")

@@ -32,7 +32,7 @@ class Seen:
 
 
 def state_document(boards: Sequence[Seen], key: str) -> Document:
-    chosen = next((seen for seen in boards if seen.source.key == key), boards[0] if boards else None)
+    chosen = next((seen for seen in boards if key in (seen.source.key, "")), None)
     return {"boards": [_in_brief(seen) for seen in boards], "board": chosen and _in_full(chosen)}
 
 
@@ -42,7 +42,8 @@ def _in_brief(seen: Seen) -> Document:
         "key": seen.source.key,
         "label": printable(seen.source.label),
         "port": printable(seen.source.port),
-        "state": "stopped" if sample.stopped and sample.state == "idle" else sample.state,
+        "state": sample.state,
+        "stopped": sample.stopped,
         "spread_v": round(sample.spread_v, 6) if sample.valid and sample.cell_v else None,
         "fault_names": list(dict.fromkeys(printable(fault.name) for fault in sample.faults)),
         "stale": seen.stale and printable(seen.stale),

@@ -1,9 +1,9 @@
 // Polls the boards' state, says when it is stale, and sends commands.
 
-import { showBoard, showBoards } from "./board.js";
+import { showAbsence, showBoard, showBoards } from "./board.js";
 import { showCells } from "./cells.js";
 import * as past from "./history.js";
-import { byId, duration, fill, make, setText } from "./page.js";
+import { byId, duration, fill, make } from "./page.js";
 import * as player from "./player.js";
 import { ask, poll, send, setToken, takeTokenFromAddress } from "./server.js";
 
@@ -60,12 +60,12 @@ function show() {
   byId("login").hidden = refusal?.status !== 401;
   byId("board").hidden = byId("state").hidden = !board;
   byId("commands").hidden = !board || Boolean(state.recording);
-  if (!board) return setText(byId("about"), state ? "Waiting for the first reading." : "");
+  showBoards(state?.boards ?? [], board?.key, isCutOff(), choose);
+  if (!board) return showAbsence(state?.boards);
   // Stop is always worth a try.
   byId("start").disabled = isStale || board.state === "fault";
   byId("clear").disabled = isStale || !board.faults.length;
   byId("stop-all").hidden = state.boards.length < 2;
-  showBoards(state.boards, board.key, isCutOff(), choose);
   showBoard(board, state.note, isStale);
   showCells(board, past.picked, (cell) => {
     past.pick(cell);

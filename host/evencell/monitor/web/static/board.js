@@ -5,6 +5,8 @@ import { byId, duration, fill, make, millivolts, setText, volts } from "./page.j
 // Each state has a sign and a word, and its colour only repeats them.
 const SIGNS = new Map([["balancing", "▶"], ["fault", "✖"], ["stopped", "■"], ["maintenance", "⚙"], ["stale", "⚠"]]);
 
+const stateWord = (board) => (board.stopped && board.state === "idle" ? "stopped" : board.state);
+
 function showBadge(element, state) {
   element.className = `badge ${SIGNS.has(state) ? state : ""}`;
   setText(element, `${SIGNS.get(state) ?? "●"} ${state}`);
@@ -12,7 +14,7 @@ function showBadge(element, state) {
 
 export function showBoards(boards, chosenKey, isCutOff, choose) {
   const list = byId("boards");
-  list.hidden = boards.length < 2;
+  list.hidden = boards.every((board) => board.key === chosenKey);
   fill(list, boards.map((board) => board.key), (key) => {
     const button = make("button", "", make("b"), make("span"), make("small"));
     button.onclick = () => choose(key);
@@ -27,17 +29,25 @@ export function showBoards(boards, chosenKey, isCutOff, choose) {
     button.setAttribute("aria-pressed", board.key === chosenKey);
     button.title = `${board.label} on ${board.port}`;
     setText(name, hasTwin ? `${board.label} ${board.key.slice(-4)}` : board.label);
-    showBadge(badge, isStale ? "stale" : board.state);
+    showBadge(badge, isStale ? "stale" : stateWord(board));
     setText(detail, board.fault_names.join(", ") || (isStale ? "" : spread));
   });
 }
 
+// No other board takes the chosen one's place, where it would get that one's commands.
+export function showAbsence(boards) {
+  const why = boards?.length ? "The chosen board has not answered; wait, or choose another." : "Waiting for the first reading.";
+  document.title = "evencell";
+  setText(byId("name"), "evencell");
+  fill(byId("about"), boards ? [why] : [], (text) => text);
+}
+
 export function showBoard(board, note, isStale) {
-  const state = isStale ? "stale" : board.state;
+  const state = isStale ? "stale" : stateWord(board);
   document.title = `${state} · ${board.label} · evencell`;
   setText(byId("name"), board.label);
   showBadge(byId("state"), state);
-  const words = [isStale && `last seen ${board.state}`, board.about, board.port, note, `up ${duration(board.time_s)}`];
+  const words = [isStale && `last seen ${stateWord(board)}`, board.about, board.port, note, `up ${duration(board.time_s)}`];
   const marks = [board.bench && "BENCH", ...board.marks].filter(Boolean);
   const parts = [words.filter(Boolean).join(" · "), ...marks];
   fill(byId("about"), parts, (text, index) => make(index ? "mark" : "span", "", text));

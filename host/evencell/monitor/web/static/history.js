@@ -33,7 +33,8 @@ const charts = [
 ];
 
 export function follow(latest, recording) {
-  const isOther = latest && (latest.key !== board?.key || latest.cell_v.length !== board.cell_v.length);
+  if (!latest) return;
+  const isOther = latest.key !== board?.key || latest.cell_v.length !== board.cell_v.length;
   [board, isPlaying] = [latest, Boolean(recording)];
   if (isOther) {
     const cells = board.cell_v;
