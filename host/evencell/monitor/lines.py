@@ -7,7 +7,7 @@ import time
 from typing import Any, Self, TextIO
 
 from evencell.device.telemetry import Description, Sample
-from evencell.device.updates import OUTAGES, Batch, Event, Update
+from evencell.device.updates import OUTAGES, Batch, Event, Source, Update
 from evencell.monitor.core import Sink
 from evencell.monitor.text import encodable, marks
 from evencell.text import printable
@@ -20,7 +20,7 @@ def sample_record(description: Description, sample: Sample) -> dict[str, Any]:
     return {
         "board": description.board,
         "serial": description.serial,
-        **({"name": description.name} if description.name else {}),
+        "name": description.name or None,
         "seq": sample.seq,
         "time_s": sample.time_s,
         "state": sample.state,
@@ -28,7 +28,8 @@ def sample_record(description: Description, sample: Sample) -> dict[str, Any]:
         "faults": [{"name": f.name, "cell": f.cell, "message": f.message} for f in sample.faults],
         "spread_v": round(sample.spread_v, 6) if sample.cell_v else None,
         "flow": list(sample.flow),
-        **({"mode": list(sample.mode), "mode_is_estimate": sample.mode_is_estimate} if sample.mode else {}),
+        "mode": list(sample.mode),
+        "mode_is_estimate": sample.mode_is_estimate,
         "temperature_c": sample.temperature_c,
         "valid": sample.valid,
         "gates_on": sample.gates_on,
@@ -41,7 +42,13 @@ def sample_record(description: Description, sample: Sample) -> dict[str, Any]:
     }
 
 
-def status_line(description: Description, sample: Sample, with_serial: bool = False) -> str:
+def frame_record(source: Source, sample: Sample, utc_s: float) -> dict[str, Any]:
+    """With where and when the monitor saw it. Boards that share a serial number are told apart."""
+    seen = {"serial": source.key, "port": source.port, "utc_s": round(utc_s, 3)}
+    return sample_record(source.description, sample) | seen
+
+
+def status_line(description: Description, sample: Sample, serial: str = "") -> str:
     has_reading = sample.valid and sample.cell_v
     faults = [f.name if f.cell is None else f"{f.name}:{f.cell}" for f in sample.faults]
     mode_key = "mode_estimate" if sample.mode_is_estimate else "mode"
@@ -57,7 +64,7 @@ def status_line(description: Description, sample: Sample, with_serial: bool = Fa
         *((name, str(value)) for name, value in sample.extras.items()),
         ("dropped", str(sample.dropped)),
         ("faults", ",".join(faults) or "none"),
-        *([("serial", description.serial)] if with_serial else ()),
+        *([("serial", serial)] if serial else ()),
         *([("name", description.name)] if description.name else ()),
     ]
     if flags := marks(description, sample):
@@ -88,9 +95,9 @@ class _Lines:
 class PlainLines(_Lines):
     """A line for each interval of board time, and one at each change of state or faults."""
 
-    def __init__(self, stream: TextIO, interval_s: float = 1.0, with_serial: bool = False) -> None:
+    def __init__(self, stream: TextIO, interval_s: float = 1.0, serial: str = "") -> None:
         super().__init__(stream)
-        self._with_serial = with_serial
+        self._serial = serial
         self._interval_s = interval_s
         self._condition: object = None
         self._last_s = self._due_s = 0.0
@@ -99,7 +106,7 @@ class PlainLines(_Lines):
         self._noticed.clear()
         condition = (sample.state, sample.faults, sample.stopped, sample.forced, sample.injected)
         if condition != self._condition or not self._last_s <= sample.time_s < self._due_s:
-            _write_line(self._stream, status_line(description, sample, self._with_serial))
+            _write_line(self._stream, status_line(description, sample, self._serial))
             if self._interval_s > 0:
                 # On a fixed grid, so that late frames add no drift; the margins absorb float rounding.
                 slot = math.floor(sample.time_s / self._interval_s + 1e-6)
@@ -121,7 +128,7 @@ class LinesSink(Sink):
 
     def __init__(self, stream: TextIO | None, as_json: bool = False, several: bool = False) -> None:
         self._stream = stream  # None: only the trouble
-        self._json = JsonLines(stream) if stream and as_json else None
+        self._as_json = as_json
         self._several = several
         self._plain: dict[str, PlainLines] = {}
         self._missed: set[str] = set()  # boards' keys, and ports on which none has answered
@@ -132,13 +139,16 @@ class LinesSink(Sink):
             if self._is_news(update):
                 where = f"{update.port}: " if self._several and update.port else ""
                 _write_line(sys.stderr, printable(where + update.message))
-        elif self._json:
+        elif self._stream and self._as_json:
             for sample in update.samples:
-                utc_s = round(update.boot_utc_s + sample.time_s, 3)
-                self._json.show(update.source.description, sample, utc_s=utc_s, port=update.source.port)
+                record = frame_record(update.source, sample, update.boot_utc_s + sample.time_s)
+                # json escapes all but printable ASCII, which keeps control characters off a terminal.
+                _write_line(self._stream, json.dumps(record))
         elif self._stream:
             if update.source.key not in self._plain:
-                self._plain[update.source.key] = PlainLines(self._stream, with_serial=self._several)
+                self._plain[update.source.key] = PlainLines(
+                    self._stream, serial=update.source.key if self._several else ""
+                )
             for sample in update.samples:
                 self._plain[update.source.key].show(update.source.description, sample)
 

@@ -21,7 +21,7 @@ _GAUGES = {
     "state": "1 for the state that the board is in.",
     "gates_on": "1 while the converter switches.",
     "faults": "Number of faults.",
-    "fault": "1 for each fault; cell 0 is the whole board.",
+    "fault": "1 for each fault; one of the whole board has no cell.",
     "cell_voltage_volts": "Each cell, counted from the pack's negative end.",
     "cell_flow": "1 while a cell gives charge, -1 while it takes it.",
     "spread_volts": "The highest cell less the lowest.",
@@ -78,7 +78,8 @@ class MetricsSink(Sink):
         metrics = {name: Metric(f"evencell_{name}", text, "gauge") for name, text in _GAUGES.items()}
         metrics |= {name: Metric(f"evencell_{name}", text, "counter") for name, text in _COUNTERS.items()}
         for key, batch in latest.items():
-            board = {"serial": key, "board": printable(batch.source.label)}
+            about = batch.source.description
+            board = {"serial": key, "board": printable(about.board), "name": printable(about.name)}
             for name, value, labels in _points(batch, key not in stale):
                 metrics[name].add_sample(f"evencell_{name}", board | labels, value)
             for name in _COUNTERS:
@@ -98,8 +99,8 @@ def _points(batch: Batch, is_up: bool) -> Iterator[_Point]:
     yield "gates_on", sample.gates_on, {}
     yield "faults", len(sample.faults), {}
     yield from (("state", state == sample.state, {"state": state}) for state in STATES)
-    yield from (("fault", 1, {"fault": printable(f.name), "cell": str(f.cell or 0)}) for f in sample.faults)
-    yield from (("extra", value, {"name": printable(name)}) for name, value in sample.extras.items())
+    yield from (("fault", 1, {"fault": printable(f.name), "cell": str(f.cell or "")}) for f in sample.faults)
+    yield from (("extra", value, {"extra": printable(name)}) for name, value in sample.extras.items())
     if sample.temperature_c is not None:
         yield "temperature_celsius", sample.temperature_c, {}
     if sample.valid and sample.cell_v:

@@ -16,7 +16,7 @@ from evencell.device.updates import OUTAGES, Batch, Update
 from evencell.monitor.broker import PASSWORD_VARIABLE, Broker
 from evencell.monitor.core import Monitor, Sink
 from evencell.monitor.home_assistant import discovery_messages, topic_level
-from evencell.monitor.lines import sample_record
+from evencell.monitor.lines import frame_record
 
 PAYLOAD_VERSION = 1
 _KEEPALIVE_S = 15
@@ -66,8 +66,7 @@ class MqttSink(Sink):
             if update.kind in OUTAGES and update.board:
                 self._retained[self._topic(update.board, "availability")] = "offline"
             if update.board and update.details.get("cause") != "noise":  # which can be one for each frame
-                document = {"version": PAYLOAD_VERSION} | asdict(update)
-                self._client.publish(self._topic(update.board, "event"), json.dumps(document), qos=1)
+                self._client.publish(self._topic(update.board, "event"), _payload(asdict(update)), qos=1)
             return
         key = update.source.key
         before, self._latest[key] = self._latest.get(key), update
@@ -93,9 +92,8 @@ class MqttSink(Sink):
         for key in [key for key in self._unsent if now_s >= self._due_s[key]]:
             batch, self._due_s[key] = self._latest[key], now_s + self._interval_s
             self._unsent.remove(key)
-            record = sample_record(batch.source.description, batch.samples[-1])
-            document = {"version": PAYLOAD_VERSION, **record, "utc_s": round(batch.utc_s, 3)}
-            self._client.publish(self._topic(key, "state"), json.dumps(document))
+            record = frame_record(batch.source, batch.samples[-1], batch.utc_s)
+            self._client.publish(self._topic(key, "state"), _payload(record))
 
     def close(self) -> None:
         """A clean disconnection cancels the will, so say it. Never waits for paho's thread, which may be stuck."""
@@ -114,8 +112,8 @@ class MqttSink(Sink):
 
     def _announce(self, batch: Batch) -> None:
         source, key = batch.source, batch.source.key
-        document = {"version": PAYLOAD_VERSION} | asdict(source.description)
-        self._retained[self._topic(key, "description")] = json.dumps(document)
+        about = asdict(source.description) | {"serial": key, "name": source.description.name or None}
+        self._retained[self._topic(key, "description")] = _payload(about)
         if self._discovery_prefix:
             availability = [self._will_topic, self._topic(key, "availability")]
             messages = discovery_messages(
@@ -151,6 +149,10 @@ class MqttSink(Sink):
             self.monitor.report(
                 self.name, f"The MQTT broker {self._broker.host}:{self._broker.port} {trouble}."
             )
+
+
+def _payload(document: dict[str, Any]) -> str:
+    return json.dumps({"version": PAYLOAD_VERSION} | document)
 
 
 def _condition(batch: Batch) -> object:

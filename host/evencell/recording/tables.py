@@ -30,7 +30,8 @@ class Table:
 
 def frame_table(descriptions: list[Description], blocks: Iterable[tuple[Source, Block]]) -> Table:
     cells = range(1, max(about.cell_count for about in descriptions) + 1)
-    kinds = {"utc": TIME, "board": TEXT, "serial": TEXT, "time_s": REAL, "seq": WHOLE, "state": TEXT}
+    kinds = {"utc": TIME, "board": TEXT, "serial": TEXT, "name": TEXT}
+    kinds |= {"time_s": REAL, "seq": WHOLE, "state": TEXT}
     kinds |= {f"cell{n}_v": REAL for n in cells} | {"spread_v": REAL, "temperature_c": REAL}
     kinds |= {f"cell{n}_flow": TEXT for n in cells}
     kinds |= {f"cell{n}_mode": TEXT for n in cells if any(about.modes for about in descriptions)}
@@ -49,7 +50,8 @@ def _frame_columns(source: Source, block: Block, extras: dict[str, str]) -> Colu
     faults = " ".join(f.name if f.cell is None else f"{f.name}:{f.cell}" for f in block.faults)
     columns: Columns = {
         "utc": block.utc_ms,
-        "board": [about.name or about.board] * len(block),
+        "board": [about.board] * len(block),
+        "name": [about.name] * len(block),
         "serial": [source.key] * len(block),
         "time_s": frames[:, UPTIME_MS] / 1000,
         "seq": frames[:, SEQ],

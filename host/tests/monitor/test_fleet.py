@@ -262,7 +262,7 @@ def test_metrics_keep_names_as_text_and_drop_stale_readings():
         with direct.open(metrics.url) as reply:
             families = list(text_string_to_metric_families(reply.read().decode()))
         points = [point for family in families for point in family.samples]
-        assert {point.labels["board"] for point in points} == {re.sub("[\n\x1b\ud800]", "?", HOSTILE)}
+        assert {point.labels["name"] for point in points} == {re.sub("[\n\x1b\ud800]", "?", HOSTILE)}
         return {
             (point.name.removeprefix("evencell_"), point.labels.get("cell")): point.value for point in points
         }

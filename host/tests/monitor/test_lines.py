@@ -2,12 +2,14 @@
 
 import io
 import json
+import re
 from dataclasses import replace
 
 import pytest
 
 from evencell.device.telemetry import Description, Fault, Sample
-from evencell.monitor.lines import JsonLines, PlainLines, sample_record, status_line
+from evencell.device.updates import Batch, Source
+from evencell.monitor.lines import JsonLines, LinesSink, PlainLines, sample_record, status_line
 
 BOARD = Description("zcs-pico", "zcs", "lead-acid", 2, "0.1.0", "e66", False, 100, {}, ("bus_mv",))
 SAMPLE = Sample(
@@ -96,4 +98,12 @@ def test_modes_say_whether_they_are_estimates(estimate, key):
     assert f" {key}=none " in status_line(BOARD, replace(sample, valid=False))
     record = sample_record(BOARD, sample)
     assert (record["mode"], record["mode_is_estimate"]) == (["discharge_limit", "transmission"], estimate)
-    assert "mode" not in sample_record(BOARD, SAMPLE)
+    assert sample_record(BOARD, SAMPLE).items() >= {"mode": [], "mode_is_estimate": False}.items()
+
+
+@pytest.mark.parametrize("as_json", [True, False])
+def test_boards_with_one_serial_number_are_told_apart(as_json):
+    sink = LinesSink(stream := io.StringIO(), as_json, several=True)
+    for key in ("e66", "e66-2"):
+        sink.take(Batch(Source(key, "COM1", BOARD), 0, [SAMPLE]))
+    assert re.findall(r"serial\W+([\w-]+)", stream.getvalue()) == ["e66", "e66-2"]

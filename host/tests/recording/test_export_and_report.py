@@ -58,7 +58,8 @@ def test_csv_and_parquet_hold_the_frames_and_names_stay_text(hostile):
     assert first.items() >= (expected | {"spread_v": "0.1", "bus_mv": "1", "'@x": ""}).items()
     assert (blind["cell1_v"], blind["valid"]) == ("", "0")
     expected = {
-        "board": "'" + SHOWN,
+        "board": "pack",
+        "name": "'" + SHOWN,
         "serial": "'12e4",
         "'@x": "-5",
         "seq": "3",
@@ -70,7 +71,7 @@ def test_csv_and_parquet_hold_the_frames_and_names_stay_text(hostile):
     table = parquet.read_table(
         run("export", hostile, "-o", hostile.with_suffix(".parquet"))["out"]
     ).to_pydict()
-    assert table["cell3_v"] == [3.65, None, None, None] and table["board"][2] == SHOWN
+    assert table["cell3_v"] == [3.65, None, None, None] and table["name"][2] == SHOWN
     assert table["utc"][0].timestamp() == BOOT_UTC_S + 0.1 and table["@x"] == [None, None, -5, -5]
 
     (event,) = rows(run("export", hostile, "--events")["out"])

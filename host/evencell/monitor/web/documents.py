@@ -10,7 +10,7 @@ import numpy as np
 
 from evencell.device.telemetry import Sample
 from evencell.device.updates import Event, Source
-from evencell.monitor.lines import sample_record
+from evencell.monitor.lines import frame_record
 from evencell.monitor.text import converter_readings, mark_words, soc_percent, spread_limits_mv
 from evencell.recording.block import Floats
 from evencell.recording.envelope import Envelope
@@ -54,9 +54,8 @@ def _in_brief(seen: Seen) -> Document:
 def _in_full(seen: Seen) -> Document:
     about, sample = seen.source.description, seen.sample
     return {
-        **sample_record(about, sample),
+        **frame_record(seen.source, sample, seen.utc_s),
         **_in_brief(seen),
-        "utc_s": seen.utc_s,
         "about": printable(f"{about.converter} · {about.chemistry} · firmware {about.firmware}"),
         "marks": mark_words(about, sample),
         "limits_mv": spread_limits_mv(about, sample),

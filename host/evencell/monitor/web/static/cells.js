@@ -31,7 +31,7 @@ function build(count, pick) {
 
 function describe(board, index, meanV) {
   const soc = board.soc_percent[index];
-  const mode = board.mode?.[index].replaceAll("_", " ");
+  const mode = board.mode[index]?.replaceAll("_", " ");
   return {
     cell: String(index + 1),
     V: board.valid ? volts(board.cell_v[index]) : "?",
