@@ -124,8 +124,8 @@ def _changes(before: Sample | None, sample: Sample) -> list[_Finding]:
     found: list[_Finding] = []
     earlier = before.faults if before else ()
     if sample.faults != earlier:
-        if any(fault not in sample.faults for fault in earlier):
-            found.append(("cleared", "The faults were cleared.", {}))
+        gone = [fault for fault in earlier if fault not in sample.faults]
+        found += [("cleared", f"Cleared {f.name}: {f.message}", asdict(f)) for f in gone]
         found += [("fault", f"{f.name}: {f.message}", asdict(f)) for f in sample.faults if f not in earlier]
     if before is None or sample.state != before.state:
         found.append(("state", f"The state is {sample.state}.", {"state": sample.state}))

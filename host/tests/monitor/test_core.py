@@ -91,8 +91,13 @@ def test_a_reboot_shows_even_if_the_board_has_since_run_for_longer(steps):
 
 
 def test_faults_come_and_go():
-    events, _ = followed(sample(1), sample(2, faults=HOT), sample(3, faults=HOT), sample(4))
-    assert [kind for kind, _ in events] == ["fault", "cleared"] and events[0][1]["cell"] == 2
+    both = (*HOT, Fault("frame_lost", None, "frames went missing"))
+    events, _ = followed(sample(1), sample(2, faults=both), sample(3, faults=HOT), sample(4, faults=HOT))
+    assert [(kind, details["name"], details["cell"]) for kind, details in events] == [
+        ("fault", "overtemperature", 2),
+        ("fault", "frame_lost", None),
+        ("cleared", "frame_lost", None),
+    ]
 
 
 @pytest.mark.parametrize("ppm", [-100, 100])
