@@ -13,6 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from evencell.device.updates import OUTAGES, Batch, Update
+from evencell.errors import EvencellError
 from evencell.monitor.broker import PASSWORD_VARIABLE, Broker
 from evencell.monitor.core import Monitor, Sink
 from evencell.monitor.home_assistant import discovery_messages, topic_level
@@ -44,7 +45,7 @@ class MqttSink(Sink):
         self._delivered: dict[str, str] = {}  # on this connection
         self._entities: dict[str, list[str]] = {}
         self._is_new_connection = threading.Event()
-        self._trouble = ""
+        self._trouble, self._has_connected = "", False
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         client.will_set(self._will_topic, "offline", qos=1, retain=True)
         client.reconnect_delay_set(1, _LONGEST_RETRY_S)
@@ -98,6 +99,8 @@ class MqttSink(Sink):
     def close(self) -> None:
         """A clean disconnection cancels the will, so say it. Never waits for paho's thread, which may be stuck."""
         client = self._client
+        if not (self._has_connected or self._trouble):  # a short run can end before the broker answers
+            self._is_new_connection.wait(_FAREWELL_S)
         client.on_disconnect = client.on_connect_fail = None
         self._due_s = dict.fromkeys(self._due_s, 0.0)
         self._retained |= {self._topic(key, "availability"): "offline" for key in self._latest}
@@ -106,6 +109,11 @@ class MqttSink(Sink):
             with contextlib.suppress(RuntimeError, ValueError):  # the connection broke, so the will is sent
                 client.publish(self._will_topic, "offline", qos=1, retain=True).wait_for_publish(_FAREWELL_S)
         client.disconnect()
+        if not self._has_connected:
+            raise EvencellError(
+                f"The MQTT broker {self._broker.host}:{self._broker.port} never took the connection, so"
+                " nothing was published; check --mqtt."
+            )
 
     def _topic(self, key: str, leaf: str) -> str:
         return f"{self._broker.prefix}/{topic_level(key)}/{leaf}"
@@ -127,6 +135,7 @@ class MqttSink(Sink):
         if reason.is_failure:
             self._report(f"refuses us ({reason}); check the user name and {PASSWORD_VARIABLE}")
             return
+        self._has_connected = True
         self._is_new_connection.set()
         if self._trouble:
             self._trouble = ""

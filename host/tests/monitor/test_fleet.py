@@ -223,9 +223,10 @@ def test_tls_and_credentials(tmp_path, monkeypatch):
             ("wrong", cert, "refuses us"),
             ("p%40ss%2F1", None, "self.signed certificate"),
         ):
-            with monitoring(
-                [Given(streaming)],
-                [sink(f"mqtts://lab:{password}@127.0.0.1:{secure}", ca, both), kept := Kept()],
+            sinks = [sink(f"mqtts://lab:{password}@127.0.0.1:{secure}", ca, both), kept := Kept()]
+            with (
+                pytest.raises(evencell.EvencellError, match="nothing was published"),
+                monitoring([Given(streaming)], sinks),
             ):
                 message = until(lambda: kept.of_kind("output"))[0].message
                 assert re.search(words, message) and password not in message
