@@ -5,7 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from evencell.device.telemetry import Description, Sample
+from evencell.device.telemetry import Description, Fault, Sample
 from evencell.device.updates import Batch, Source
 from evencell.monitor.core import Feed, Monitor, Sink
 from evencell.recording.writer import Writer
@@ -13,6 +13,7 @@ from evencell.recording.writer import Writer
 BOOT_UTC_S = 1_800_000_000.0
 SETTINGS = {"start_spread_mv": 50, "stop_spread_mv": 20, "overvoltage_mv": 4250, "undervoltage_mv": 2700}
 ABOUT = Description("pack", "zcs", "nmc", 4, "0.1.0", "e661", False, 100, SETTINGS, ("bus_mv",))
+HOT = (Fault("overtemperature", 2, "cell 2 is too hot"),)
 HOSTILE = "=1+2</script><img src=x onerror=alert(1)>{{7*7}}\"'\\\n\x1b[2J[/b]#/+\ud800é"
 
 

@@ -1,1 +1,1 @@
-"""Live views of a running board."""
+"""The monitor: boards and recordings feed it, and it feeds views, a recording, MQTT and Prometheus."""

@@ -3,6 +3,7 @@
 import re
 
 from evencell.device.telemetry import Description, Sample
+from evencell.quantities import spell
 from evencell.text import printable
 
 # Suffix of a reading's name: its base unit and the factor to that unit.
@@ -19,7 +20,6 @@ _SUFFIXES = {
     "hz": ("Hz", 1.0),
     "khz": ("Hz", 1e3),
 }
-_PREFIXES = (("M", 1e6), ("k", 1e3), ("", 1.0), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9))
 _SOC = re.compile(r"soc\d+_(error_)?bp")
 _MARK_WORDS = {
     "stopped": "stopped by command",
@@ -68,20 +68,15 @@ def format_extra(name: str, value: int) -> tuple[str, str]:
     if not label or suffix not in _SUFFIXES:
         return name, str(value)
     unit, factor = _SUFFIXES[suffix]
-    quantity = value * factor
-    prefixes = _PREFIXES[2:] if unit == "s" else _PREFIXES
-    prefix, size = next((pair for pair in prefixes if abs(quantity) >= pair[1] * 0.999999), ("", 1.0))
-    return label.replace("_", " "), f"{quantity / size:.5g} {prefix}{unit}"
+    return label.replace("_", " "), spell(value * factor, unit, digits=5)
 
 
 def soc_percent(sample: Sample) -> list[float | None]:
     """Each cell's state of charge, None where it is unknown. Empty if the board estimates none."""
     values = [sample.extras.get(f"soc{cell}_bp") for cell in range(1, len(sample.cell_v) + 1)]
-    return (
-        []
-        if None in values
-        else [bp / 100 if bp is not None and 0 <= bp <= 10_000 else None for bp in values]
-    )
+    if None in values:
+        return []
+    return [bp / 100 if bp is not None and 0 <= bp <= 10_000 else None for bp in values]
 
 
 def format_duration(time_s: float) -> str:

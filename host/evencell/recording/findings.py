@@ -106,9 +106,8 @@ def _examine_cells(
     first, last = ends
     found.at_rest = voltages is totals.rested
     found.initial_spread_mv, found.final_spread_mv = (round(1000 * float(np.ptp(end.cell_v))) for end in ends)
-    if not found.balancing_s and np.ptp(first.cell_v) * 1000 < totals.description.settings.get(
-        "start_spread_mv", 0
-    ):
+    start_spread_mv = totals.description.settings.get("start_spread_mv", 0)
+    if not found.balancing_s and found.initial_spread_mv < start_spread_mv:
         found.converged_after_s = 0
     elif voltages.level_utc_s is not None:
         found.converged_after_s = round(voltages.level_utc_s - first.utc_s, 3)
@@ -145,9 +144,8 @@ def _gained_percent(chemistry: str, ends: tuple[Reading, Reading]) -> tuple[str,
     cells = range(1, cell_v.shape[1] + 1)
     soc_bp = np.array([[end.extras.get(f"soc{cell}_bp", -1) for cell in cells] for end in ends])
     if ((soc_bp >= 0) & (soc_bp <= _FULL_BP)).all():
-        return "Gains come from the board's own estimate of each cell's state of charge.", (
-            soc_bp[1] - soc_bp[0]
-        ) / 100
+        basis = "Gains come from the board's own estimate of each cell's state of charge."
+        return basis, (soc_bp[1] - soc_bp[0]) / 100
     if chemistry not in OCV_CURVES:
         return "No estimate: there is no voltage curve for this chemistry.", None
     if chemistry == "lfp" and ((cell_v > _LFP_PLATEAU_V[0]) & (cell_v < _LFP_PLATEAU_V[1])).any():

@@ -147,13 +147,9 @@ class Writer:
     def _note_loss(self, source: Source, track: _Track) -> None:
         if track.lost:
             since_ms, count, track.lost = track.last_ms, track.lost, 0
-            message, details = (
-                f"{count} frames were lost, as the disk took nothing.",
-                {"cause": "disk", "frames": count},
-            )
-            self.add_event(
-                Event((since_ms - track.shift_ms) / 1000, "gap", message, source.key, source.port, details)
-            )
+            message = f"{count} frames were lost, as the disk took nothing."
+            utc_s, details = (since_ms - track.shift_ms) / 1000, {"cause": "disk", "frames": count}
+            self.add_event(Event(utc_s, "gap", message, source.key, source.port, details))
 
     def _seal(self, track: _Track, block: Block) -> None:
         assert track.source

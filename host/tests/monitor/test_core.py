@@ -12,9 +12,7 @@ from evencell.monitor import core
 from evencell.monitor.core import Monitor, Sink
 from evencell.monitor.playback import PlaybackFeed
 from evencell.monitor.tracker import Tracker
-from made_up import BOOT_UTC_S, Given, Kept, batch, record, sample, source, until
-
-HOT = (Fault("overtemperature", 2, "cell 2 is too hot"),)
+from made_up import BOOT_UTC_S, HOT, Given, Kept, batch, record, sample, source, until
 
 
 def test_a_stuck_sink_and_a_broken_one_cost_the_others_nothing(monkeypatch):

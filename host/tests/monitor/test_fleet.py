@@ -16,18 +16,16 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from prometheus_client.parser import text_string_to_metric_families
 
 import evencell
-from evencell.device.telemetry import Fault
 from evencell.device.updates import Event
 from evencell.monitor.broker import parse_broker
 from evencell.monitor.metrics import MetricsSink
 from evencell.monitor.mqtt import MqttSink
 from evencell.monitor.recorder import Recorder
-from made_up import HOSTILE, Given, Kept, batch, monitoring, sample, source, until
+from made_up import HOSTILE, HOT, Given, Kept, batch, monitoring, sample, source, until
 from support import long
 
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
 needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="mosquitto is not installed")
-HOT = (Fault("overtemperature", 2, "cell 2 is too hot"),)
 # What Home Assistant's mqtt/discovery.py accepts.
 DISCOVERY_TOPIC = re.compile(r"homeassistant/\w+/[a-zA-Z0-9_-]+/(?P<entity>[a-zA-Z0-9_-]+)/config")
 

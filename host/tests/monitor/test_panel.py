@@ -12,15 +12,12 @@ from concurrent.futures import Future
 import pytest
 from rich.console import Console
 
-from evencell.device.telemetry import Fault
 from evencell.device.updates import Event
 from evencell.monitor.core import Feed, Monitor
 from evencell.monitor.keys import parse_keys
 from evencell.monitor.panel import Panel
-from made_up import HOSTILE, batch, sample, source, until
+from made_up import HOSTILE, HOT, batch, sample, source, until
 from support import long
-
-HOT = (Fault("overtemperature", 2, "cell 2 is too hot"),)
 
 
 class Boards(Feed):

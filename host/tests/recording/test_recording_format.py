@@ -11,14 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evencell
-from evencell.device.telemetry import Fault
 from evencell.device.updates import Event
 from evencell.recording import writer as writer_module
 from evencell.recording.database import is_recording
 from evencell.recording.writer import Writer
-from made_up import BOOT_UTC_S, HOSTILE, batch, record, sample, source
-
-HOT = (Fault("overtemperature", 2, "cell 2 is too hot"),)
+from made_up import BOOT_UTC_S, HOSTILE, HOT, batch, record, sample, source
 
 
 def stored_samples(path, key="e661"):

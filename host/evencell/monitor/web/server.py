@@ -38,10 +38,8 @@ def _page_files() -> dict[str, tuple[str, bytes]]:
     package = find_spec("youplot")
     if not package or not package.origin:
         raise InputError("The dashboard's charts are missing; install evencell again, with its dependencies.")
-    paths = [
-        *(Path(package.origin).parent / "vendor").iterdir(),
-        *Path(__file__).with_name("static").iterdir(),
-    ]
+    folders = (Path(package.origin).with_name("vendor"), Path(__file__).with_name("static"))
+    paths = [path for folder in folders for path in folder.iterdir()]
     files = {f"/{p.name}": (_TYPES[p.suffix], p.read_bytes()) for p in paths if p.suffix in _TYPES}
     return files | {"/": files["/index.html"]}
 
