@@ -12,10 +12,13 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "evencell-installed"
+INSTALLED = ("pyproject.toml", "host/evencell/tables/plain_rows.c")  # a change to these needs a new install
 
 
 def install_if_outdated() -> None:
-    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    wanted = hashlib.sha256(
+        b"".join((ROOT / name).read_bytes() for name in INSTALLED) + bytes(ROOT)
+    ).hexdigest()
     if STAMP.exists() and STAMP.read_text() == wanted:
         return
     print(f"Installing evencell into {VENV} ...", file=sys.stderr)

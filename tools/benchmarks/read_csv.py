@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,31 +15,51 @@ import needs
 
 MOST_MEMORY = 3.0  # times the arrays
 SCALING = (7.0, 13.0)  # for ten times the samples
+OWN, UNCOMPILED, PEER = "evencell", "not compiled", "pandas"
 
 
-def write_file(path: Path, samples: int) -> None:
-    """A time and two 8-bit channels, spelt as a Rigol spells them."""
+class Spelling(NamedTuple):
+    time: str
+    level: str
+    line_end: str
+
+
+SPELLINGS = {
+    "Rigol": Spelling(".8e", ".5e", "\n"),
+    "Windows": Spelling(".9f", ".3f", "\r\n"),
+    "Python": Spelling("", "", "\n"),  # up to 17 digits, as repr() and to_csv() write
+}
+
+
+def write_file(path: Path, samples: int, spelling: Spelling) -> None:
+    """A time and two 8-bit channels."""
     rng = np.random.default_rng(0)
-    levels = [f"{code * 0.04:.5e}" for code in range(-128, 128)]
-    with path.open("w") as file:
+    levels = [format(code * 0.04, spelling.level) for code in range(-128, 128)]
+    with path.open("w", newline=spelling.line_end) as file:
         file.write("Time(s),CH1V,CH2V\n")
         for start in range(0, samples, 100_000):
             index = np.arange(start, min(start + 100_000, samples))
             sine = (128 + 100 * np.sin(index / 800) + rng.normal(0, 2, len(index))).astype(int).tolist()
             gate = (128 + 80 * (index % 5000 < 2000) + rng.normal(0, 2, len(index))).astype(int).tolist()
             rows = zip((index * 1e-9).tolist(), sine, gate, strict=True)
-            file.writelines(f"{time_s:.8e},{levels[a]},{levels[b]}\n" for time_s, a, b in rows)
+            file.write(
+                "".join(f"{time_s:{spelling.time}},{levels[a]},{levels[b]}\n" for time_s, a, b in rows)
+            )
 
 
 def read_once(reader: str, path: Path) -> dict[str, float]:
     """Imports are outside the time, and inside the memory."""
-    if reader == "pandas":
+    if reader == PEER:
         import pandas  # type: ignore[import-untyped, import-not-found, unused-ignore]
     else:
-        import evencell.tables.arrow  # noqa: F401
+        from evencell.tables import plain_rows
         from evencell.waveforms.read import read_capture
+    if reader == UNCOMPILED:
+        import evencell.tables.arrow  # noqa: F401
+
+        plain_rows.LIBRARY = path.with_name("missing")
     wall_s, cpu_s = time.perf_counter(), time.process_time()
-    if reader == "pandas":
+    if reader == PEER:
         frame = pandas.read_csv(path)
         arrays = [frame[name].to_numpy() for name in frame]
     else:
@@ -56,33 +77,42 @@ def read_once(reader: str, path: Path) -> dict[str, float]:
     }
 
 
-def best_of(repeats: int, reader: str, path: Path) -> dict[str, float]:
-    command = [sys.executable, __file__, "--child", reader, str(path)]
-    runs = [json.loads(subprocess.check_output(command)) for _ in range(repeats)]
-    return {key: (max if key in ("memory", "peak_mib") else min)(run[key] for run in runs) for key in runs[0]}
+def best_of(repeats: int, path: Path) -> dict[str, dict[str, float]]:
+    """The readers take turns, so that a slow spell of the machine falls on all."""
+    best: dict[str, dict[str, float]] = {}
+    for reader in (OWN, UNCOMPILED, PEER) * repeats:
+        run = json.loads(subprocess.check_output([sys.executable, __file__, "--child", reader, str(path)]))
+        so_far = best.setdefault(reader, run)
+        for key in run:
+            so_far[key] = (max if key in ("memory", "peak_mib") else min)(so_far[key], run[key])
+    return best
 
 
 def main(samples: int, repeats: int) -> bool:
     results = {}
-    print(f"{'samples':>11}  {'reader':8}  {'wall':>7}  {'CPU':>7}  peak memory of the process")
+    print(
+        f"{'spelling':9}{'samples':>11}  {'reader':12}  {'wall':>6}  {'CPU':>6}  peak memory of the process"
+    )
     with tempfile.TemporaryDirectory() as folder:
-        for count in (samples // 10, samples):
-            write_file(path := Path(folder) / "capture.csv", count)
-            for reader in ("evencell", "pandas"):
-                results[reader, count] = r = best_of(repeats, reader, path)
+        for name, count in [("Rigol", samples // 10), *((name, samples) for name in SPELLINGS)]:
+            write_file(path := Path(folder) / "capture.csv", count, SPELLINGS[name])
+            results[name, count] = best_of(repeats, path)
+            for reader, r in results[name, count].items():
                 memory = f"{r['peak_mib']:.0f} MiB, {r['memory']:.2f} times the arrays"
-                print(f"{count:11,}  {reader:8}  {r['wall_s']:5.2f} s  {r['cpu_s']:5.2f} s  {memory}")
-    own, peer = results["evencell", samples], results["pandas", samples]
-    ratio = own["wall_s"] / peer["wall_s"]
-    scaling = own["cpu_s"] / results["evencell", samples // 10]["cpu_s"]
-    checks = {
-        "the same values as pandas": abs(own["sum"] / peer["sum"] - 1) < 1e-12,
-        f"{ratio:.2f} times pandas's time (at most 1)": ratio <= 1,
-        f"{own['memory']:.2f} times the arrays' memory (under {MOST_MEMORY:g})": own["memory"] < MOST_MEMORY,
-        f"{scaling:.1f} times the CPU time for ten times the samples ({SCALING[0]:g} to {SCALING[1]:g})": (
-            SCALING[0] <= scaling <= SCALING[1]
-        ),
-    }
+                print(f"{name:9}{count:11,}  {reader:12}  {r['wall_s']:.2f} s  {r['cpu_s']:.2f} s  {memory}")
+    checks = {}
+    for name in SPELLINGS:
+        own, peer = results[name, samples][OWN], results[name, samples][PEER]
+        ratio, memory_ratio = own["wall_s"] / peer["wall_s"], own["memory"]
+        checks[f"{name}: the same values as pandas"] = abs(own["sum"] / peer["sum"] - 1) < 1e-12
+        checks[f"{name}: {ratio:.2f} times pandas's time (at most 1)"] = ratio <= 1
+        checks[f"{name}: {memory_ratio:.2f} times the arrays' memory (under {MOST_MEMORY:g})"] = (
+            memory_ratio < MOST_MEMORY
+        )
+    scaling = results["Rigol", samples][OWN]["cpu_s"] / results["Rigol", samples // 10][OWN]["cpu_s"]
+    checks[
+        f"{scaling:.1f} times the CPU time for ten times the samples ({SCALING[0]:g} to {SCALING[1]:g})"
+    ] = SCALING[0] <= scaling <= SCALING[1]
     for words, met in checks.items():
         print("met   " if met else "MISSED", words)
     return all(checks.values())
@@ -91,7 +121,7 @@ def main(samples: int, repeats: int) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=10_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.child:

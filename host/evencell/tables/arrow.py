@@ -14,9 +14,7 @@ from evencell.tables.plan import Plan
 
 def parse_block(block: bytes, layout: Layout, plan: Plan) -> list[NDArray[np.float64]] | None:
     """Each column of numbers, or None if the block needs a closer look."""
-    separator = layout.separator
-    if plan.clock or plan.radixes or plan.units or not separator.isascii():
-        return None
+    separator, block = layout.separator, block.replace(b"\r", b"")
     if plan.ignored and re.search(rb'(?m)^[" ]*[#;%/]|Step Info', block):
         return None  # a comment could pass for a row
     if separator == " ":

@@ -1,7 +1,8 @@
 """Stream a table's columns into arrays.
 
-Arrow parses each large block. A block that it refuses goes through the row-by-row reader, which knows more
-spellings and can name the line, so the two must agree on whatever both accept.
+A large block goes to the compiled parser, then to Arrow, then to the row-by-row reader, until one accepts it. Each
+is slower and knows more spellings than the one before, and the last can name a bad line. They must agree on
+whatever they accept.
 """
 
 import os
@@ -14,15 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evencell.errors import InputError
+from evencell.tables import plain_rows
+from evencell.tables.growing import GrowingColumns, Parsed
 from evencell.tables.layout import Layout, is_comment, split_cells
 from evencell.tables.numbers import MISSING, parse_number, split_quantity
 from evencell.tables.plan import Plan
 from evencell.tables.text import Text, numbered_lines, quoted
 
-Parsed = list[NDArray[np.float64]]  # a block's columns
 MOST_VALUES = 200_000_000
-_THREADS = min(os.cpu_count() or 1, 4)  # Arrow lets go of the interpreter while it parses
-_ARROW_FROM_BYTES = 1 << 18  # below this, importing it takes longer than parsing without it
+_THREADS = min(os.cpu_count() or 1, 4)  # both quick parsers let go of the interpreter
+_QUICK_FROM_BYTES = 1 << 18  # below this, importing Arrow takes longer than parsing row by row
 
 
 def check_value_count(count: int, source: object) -> None:
@@ -33,20 +35,24 @@ def check_value_count(count: int, source: object) -> None:
 class ColumnReader:
     def __init__(self, text: Text, layout: Layout, plan: Plan, skip_bad_rows: bool) -> None:
         self._text, self._layout, self._plan, self._skip_bad_rows = text, layout, plan, skip_bad_rows
-        self._arrays = [np.empty(0) for _ in plan.numbers]
+        self._pool = ThreadPoolExecutor(_THREADS)
+        self._columns = GrowingColumns(len(plan.numbers), self._pool)
         self._known = {*plan.numbers, *plan.ignored, *plan.stamp}
         self._header = layout.header_rows()
         self._bad_lines = array("q")
         self._last_block = b""
-        self.rows = 0
         self.comments: dict[int, str] = {}  # by the number of rows before each
 
+    @property
+    def rows(self) -> int:
+        return self._columns.rows
+
     def read(self) -> dict[int, NDArray[np.float64]]:
-        with ThreadPoolExecutor(_THREADS) as pool:
+        with self._pool as pool:
             queue: deque[tuple[int, bytes, Future[Parsed | None] | None]] = deque()
             for line, block in self._text.blocks(self._layout.rows[0].line):
-                quick = len(block) >= _ARROW_FROM_BYTES and self._text.ends_in_newline
-                queue.append((line, block, pool.submit(self._by_arrow, block) if quick else None))
+                quick = len(block) >= _QUICK_FROM_BYTES and self._text.ends_in_newline
+                queue.append((line, block, pool.submit(self._quickly, block) if quick else None))
                 if len(queue) > _THREADS + 1:
                     self._take(*queue.popleft(), unfinished=False)
             while queue:
@@ -56,10 +62,7 @@ class ColumnReader:
         if self._bad_lines:
             count, first = len(self._bad_lines), self._bad_lines[0]
             self._text.notes.append(f"Left out {count} bad row(s), the first on line {first}.")
-        return {
-            column: values[: self.rows]
-            for column, values in zip(self._plan.numbers, self._arrays, strict=True)
-        }
+        return dict(zip(self._plan.numbers, self._columns.finish(), strict=True))
 
     def _take(self, line: int, block: bytes, quick: Future[Parsed | None] | None, unfinished: bool) -> None:
         parsed = (quick and quick.result()) or self._by_rows(line, block, unfinished)
@@ -70,12 +73,8 @@ class ColumnReader:
             2 * end + 2 * len(parsed[0]) * self._text.size_bytes // max(len(block), 1 << 16),
             MOST_VALUES // len(parsed),
         )
-        for index, values in enumerate(parsed):
-            if end > len(old := self._arrays[index]):
-                self._arrays[index] = np.empty(room)
-                self._arrays[index][: self.rows] = old[: self.rows]
-            self._arrays[index][self.rows : end] = values
-        self.rows, self._last_block = end, block
+        self._columns.add(parsed, room)
+        self._last_block = block
 
     def _by_rows(self, first: int, block: bytes, unfinished: bool) -> Parsed:
         rows: list[list[float]] = []
@@ -96,7 +95,7 @@ class ColumnReader:
                         f"{self._text.path}, line {number}: {error}; correct the file, or give --skip-bad-rows."
                     ) from None
                 self._bad_lines.append(number)
-        return list(np.array(rows, dtype=float).reshape(-1, len(self._arrays)).T)
+        return list(np.array(rows, dtype=float).reshape(-1, len(self._plan.numbers)).T)
 
     def _parse(self, cells: list[str]) -> list[float]:
         plan, decimal, grouped = self._plan, self._layout.decimal, self._layout.grouped
@@ -141,10 +140,15 @@ class ColumnReader:
         else:
             self._text.notes.append("The last line has no line end, so its last value may be cut short.")
 
-    def _by_arrow(self, block: bytes) -> Parsed | None:
-        from evencell.tables.arrow import parse_block
+    def _quickly(self, block: bytes) -> Parsed | None:
+        layout, plan = self._layout, self._plan
+        if plan.clock or plan.radixes or plan.units or not layout.separator.isascii():
+            return None
+        if parsed := plain_rows.parse_block(block, layout, plan):
+            return parsed
+        from evencell.tables import arrow
 
-        return parse_block(block, self._layout, self._plan)
+        return arrow.parse_block(block, layout, plan)
 
 
 def _ending(cells: list[str]) -> tuple[int, int, int]:

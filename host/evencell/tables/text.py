@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from evencell.errors import InputError
 from evencell.files import detect_encoding, refuse_binary
@@ -16,6 +17,8 @@ from evencell.tables.unpack import BLOCK_BYTES, peek
 
 HEAD_BYTES = 1 << 17
 MOST_LINE_BYTES = 1 << 20
+_PART_BYTES = 1 << 18
+_CR, _LF = b"\r\n"
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,12 @@ class Text:
             raise InputError(f"{path} is empty; save or export it again.")
 
     def blocks(self, from_line: int = 1) -> Iterator[tuple[int, bytes]]:
-        """The number of each block's first line, and the block. Every line ends in LF."""
+        """The number of each block's first line, and the block. Every line ends in LF or CRLF."""
         line, rest = 1, b""
         for data in self._utf8():
             data = rest + data  # no copy when the last block ended with its line
-            # A CR at the very end may be half of a CRLF.
-            end = data.rfind(b"\n") + 1 or data.rstrip(b"\r").rfind(b"\r") + 1
+            end = data.rfind(b"\n") + 1
+            end += data[end:].rstrip(b"\r").rfind(b"\r") + 1  # a CR at the very end may be half of a CRLF
             block, rest = _with_lf(data[:end]), data[end:]
             if len(rest) > MOST_LINE_BYTES:
                 raise self._too_long(line + block.count(b"\n"))
@@ -69,9 +72,7 @@ class Text:
                 line += len(skipped)
             if block:
                 yield line, block
-                line += int(
-                    np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
-                )  # bytes.count is slower
+                line += count_lines(block)
         if (rest := rest.rstrip(b"\x1a")).strip() and line >= from_line:
             self.ends_in_newline = rest.endswith(b"\r")
             yield line, rest.rstrip(b"\r") + b"\n"
@@ -91,8 +92,12 @@ class Text:
         return InputError(f"{self.path}, line {line} is too long to be a row; export one sample a line.")
 
 
+def count_lines(block: bytes) -> int:
+    return sum(int(np.count_nonzero(part[1:] == _LF)) for part in _parts(block)) + block.startswith(b"\n")
+
+
 def numbered_lines(first: int, block: bytes) -> Iterator[tuple[int, str]]:
-    return enumerate(block.decode(errors="replace").split("\n")[:-1], first)
+    return enumerate(block.replace(b"\r", b"").decode(errors="replace").split("\n")[:-1], first)
 
 
 def quoted(text: str) -> str:
@@ -101,11 +106,18 @@ def quoted(text: str) -> str:
 
 
 def _with_lf(block: bytes) -> bytes:
-    if b"\r" not in block:
-        return block
-    if block.count(b"\r") == block.count(b"\r\n"):
-        return block.replace(b"\r", b"")
-    return re.sub(b"\r?\r\n|\r", b"\n", block)
+    """A CR that ends a line by itself becomes LF. CRLF stays, as rewriting it costs as much as parsing."""
+    if b"\r" in block and (
+        block.endswith(b"\r") or any(((part[:-1] == _CR) & (part[1:] != _LF)).any() for part in _parts(block))
+    ):
+        return re.sub(b"\r?\r\n|\r", b"\n", block)
+    return block
+
+
+def _parts(block: bytes) -> list[NDArray[np.uint8]]:
+    """They overlap by a byte. numpy searches them faster than bytes does, and they need no fresh memory."""
+    codes = np.frombuffer(block, np.uint8)
+    return [codes[start : start + _PART_BYTES + 1] for start in range(0, len(block), _PART_BYTES)]
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -43,6 +43,7 @@ def read(tmp_path):
         *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n,\n", ",\n")),
         *(PLAIN.replace(",", separator) for separator in ("\t", ";", "|", " , ")),
         PLAIN.replace(",", ";").replace(".", ","),
+        PLAIN.replace("-2.5\n", "-2.5\r").strip(),
         "sep=;\n" + PLAIN.replace(",", ";"),
         "Bench run, 3 May\n\n" + PLAIN,
         "2024-05-03,\n# by hand\n" + PLAIN.upper(),

@@ -4,7 +4,7 @@ import io
 import json
 import struct
 import zipfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from unittest.mock import patch
 
 import numpy as np
@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from vcd.writer import VCDWriter
 
 from evencell.errors import InputError
-from evencell.tables import columns, text
+from evencell.tables import columns, plain_rows, text
 from evencell.waveforms.measure import measure
 from evencell.waveforms.overlay import capture_svg
 from evencell.waveforms.read import read_capture
@@ -93,6 +93,22 @@ def read(tmp_path_factory):
     return reader
 
 
+PARSERS = ("compiled", "arrow", "rows")
+
+
+@contextmanager
+def starting_with(parser):
+    with (
+        patch.object(columns, "_QUICK_FROM_BYTES", 1e9 if parser == "rows" else 0),
+        patch.object(
+            plain_rows,
+            "compiled_parser",
+            plain_rows.compiled_parser if parser == "compiled" else lambda: None,
+        ),
+    ):
+        yield
+
+
 def assert_holds(capture, values, analog=True):
     channel = next(channel for channel in capture.channels if channel.is_logic != analog)
     assert capture.samples == len(values)
@@ -116,32 +132,32 @@ def test_session_logic_comes_back(read, levels, chunk_bytes):
 @given(
     analog,
     st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|.", " ."]),
-    st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    st.sampled_from(["\n", "\r\n", "\r", "\n\n", "\r\r\n"]),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]),
     st.sampled_from(["", "Prüfstand"]),
     st.integers(16, 200),
-    st.booleans(),
+    st.sampled_from(PARSERS),
 )
-def test_any_dialect_block_size_and_parser(read, values, marks, end, encoding, title, block_bytes, by_arrow):
+def test_any_dialect_block_size_and_parser(read, values, marks, end, encoding, title, block_bytes, parser):
     with (
         patch.object(text, "BLOCK_BYTES", block_bytes),
-        patch.object(columns, "_ARROW_FROM_BYTES", 0 if by_arrow else 1e9),
+        starting_with(parser),
     ):
         assert_holds(read(table(values, *marks, end, encoding, title)), values)
 
 
 @settings(seeded, max_examples=100)
 @given(st.text('0123456789+-.eE, "#xnaif_\t', max_size=7))
-def test_both_parsers_agree_on_any_cell(read, cell):
+def test_all_parsers_agree_on_any_cell(read, cell):
     outcomes = []
-    for from_bytes in (0, 1e9):
-        with patch.object(columns, "_ARROW_FROM_BYTES", from_bytes):
+    for parser in PARSERS:
+        with starting_with(parser):
             try:
                 capture = read(f"time,v\n0,1.5\n1,2.5\n2,{cell}\n3,1.5\n4,2.5\n".encode())
                 outcomes.append((list(capture.channels[0].values), capture.notes))
             except InputError as error:
                 outcomes.append(str(error))
-    assert outcomes[0] == outcomes[1]
+    assert outcomes[0] == outcomes[1] == outcomes[2]
 
 
 @pytest.mark.parametrize("kind", WRITERS)
