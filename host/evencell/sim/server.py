@@ -37,10 +37,11 @@ def serve(board: SimulatedBoard, listener: socket.socket, speed: float) -> None:
     while True:
         wanted = [listener, *([client] if client and len(board.input) < _MOST_BUFFERED_BYTES else [])]
         readable, _, _ = select.select(wanted, [], [], _IDLE_WAIT_S if due_s <= board.time_s else 0)
-        if client in readable and client and not _receive(client, board):
-            client.close()
-            client = None
-        if listener in readable:
+        if client and client in readable:
+            if not _receive(client, board):
+                client.close()
+                client = None
+        elif listener in readable:  # only now, since a client's last words come before its end
             newcomer, _ = listener.accept()
             if client:
                 newcomer.close()  # like a serial port that is already open
