@@ -44,6 +44,7 @@ class VirtualBoard(SimulatedBoard):
         self._chip: Chip | Stm32Chip = Chip(circuit)
         self._stride = Stride(circuit)
         self._guest: Interpreter | None = None
+        self._closed = False
         self._reset()
 
     @property
@@ -51,6 +52,7 @@ class VirtualBoard(SimulatedBoard):
         return self._clock / CLOCK_HZ
 
     def power_cycle(self) -> None:
+        self._check_open()
         self._scratch = [0] * 8
         self._reset()
 
@@ -58,7 +60,12 @@ class VirtualBoard(SimulatedBoard):
         if self._guest:
             self._guest.kill()
             self._guest = None
+        self._closed = True
         self._folder.cleanup()
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise BoardError("The virtual board is closed.")
 
     def _reset(self, cause: int = m.POWER_ON_RESET) -> None:
         self._chip.interrupt(self._clock)
@@ -130,6 +137,7 @@ class VirtualBoard(SimulatedBoard):
                     return
 
     def _notice_outside(self) -> None:
+        self._check_open()
         self._chip.notice_outside(self._clock)
         if self.host_reads and self._usb_fifo:
             self.output += self._usb_fifo
@@ -173,8 +181,7 @@ class VirtualBoard(SimulatedBoard):
 
     def _receive(self) -> bool:
         """False if the guest is silent."""
-        if self._guest is None:
-            raise BoardError("The virtual board is closed.")
+        assert self._guest
         data = self._guest.receive(self._patience_ms, self.output)
         if data is None:
             return False

@@ -27,25 +27,36 @@ def interpreter_command() -> list[str]:
     return [sys.executable, "-S", "-E", spec.origin]
 
 
+def _signal_when_closed(pipe: int, pid: int) -> None:
+    """A hung guest reads nothing, and would spin for ever after its host was killed. On Linux, SIGIO ends it."""
+    import fcntl  # Windows has none, and imports this module
+
+    if sys.platform == "linux":
+        fcntl.fcntl(pipe, fcntl.F_SETOWN, pid)
+        fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
+
+
 class Interpreter:
     def __init__(self, flash_path: Path, boot: str) -> None:
         command = [*interpreter_command(), "-X", "heapsize=2M", str(_GUEST)]
-        self.requests, guest_requests = os.pipe()
-        guest_replies, self.replies = os.pipe()
+        self._requests, guest_requests = os.pipe()
+        guest_replies, self._replies = os.pipe()
+        guest_lifeline, self._lifeline = os.pipe()
         self._process = subprocess.Popen(
             [*command, str(guest_requests), str(guest_replies), str(flash_path), boot],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            pass_fds=(guest_requests, guest_replies),
+            pass_fds=(guest_requests, guest_replies, guest_lifeline),
             start_new_session=True,  # the terminal's Ctrl-C is for evencell, not for the board
         )
-        os.close(guest_requests)
-        os.close(guest_replies)
+        _signal_when_closed(guest_lifeline, self._process.pid)
+        for end in (guest_requests, guest_replies, guest_lifeline):
+            os.close(end)
         assert self._process.stdout
         self._printed = self._process.stdout.fileno()
         self._poll = select.poll()
-        self._poll.register(self.requests, select.POLLIN)
+        self._poll.register(self._requests, select.POLLIN)
         self._poll.register(self._printed, select.POLLIN)
 
     def receive(self, wait_ms: int, printed: bytearray) -> bytes | None:
@@ -54,8 +65,8 @@ class Interpreter:
         The few built-ins that print past sys.stdout, such as help(), end up in `printed`.
         """
         while ready := self._poll.poll(wait_ms):
-            if len(ready) == 1 and ready[0][0] == self.requests:
-                return os.read(self.requests, 65536)
+            if len(ready) == 1 and ready[0][0] == self._requests:
+                return os.read(self._requests, 65536)
             text = os.read(self._printed, 65536)
             printed += text.replace(b"\n", b"\r\n")
             if not text:
@@ -65,7 +76,7 @@ class Interpreter:
     def send(self, reply: bytes) -> None:
         try:
             while reply:
-                reply = reply[os.write(self.replies, reply) :]
+                reply = reply[os.write(self._replies, reply) :]
         except BrokenPipeError:
             pass  # the next receive() reports it
 
@@ -75,5 +86,5 @@ class Interpreter:
     def kill(self) -> None:
         self._process.kill()
         self._process.communicate()
-        os.close(self.requests)
-        os.close(self.replies)
+        for end in (self._requests, self._replies, self._lifeline):
+            os.close(end)
