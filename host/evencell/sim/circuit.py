@@ -20,6 +20,8 @@ class I2cChip(Protocol):
 
     def read(self, time_s: float, count: int) -> bytes: ...
 
+    def restore(self) -> None: ...
+
 
 SpiGpios = tuple[int, int, int, int]  # SCK, MOSI, MISO, CS
 
@@ -159,7 +161,7 @@ class PoweredCircuit(Circuit):
         self.modules = modules
         self._indexed = [(n if m.stage_index is None else m.stage_index, m) for n, m in enumerate(modules)]
         self.scope: Scope | None = None
-        self.temperature_c = profile.simulation.temperature_c
+        self.temperature_c = self._usual_c = profile.simulation.temperature_c
         self.measured_cells = stage.cells
         self.tap_errors_v = [0.0] * len(stage.cells)  # at the top of each cell, as from a loose wire
         self.open_wires: set[int] = set()  # by the index of the cell below; -1 is the pack's negative end
@@ -177,8 +179,10 @@ class PoweredCircuit(Circuit):
         self._stuck_comparators.clear()
         self.open_wires.clear()
         self.edges = self.scope = None
+        self.tap_errors_v = [0.0] * len(self.measured_cells)
+        self.temperature_c = self._usual_c
         for chip in self.i2c.values():
-            chip.present = True
+            chip.restore()
         for wire in self.wires.values():
             wire.stuck = None
         for spi_chip in self.all_spi_chips().values():

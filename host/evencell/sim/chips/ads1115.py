@@ -36,6 +36,9 @@ class Ads1115:
         self._converting: int | None = None  # the configuration of the conversion under way
         self._done_s = 0.0
 
+    def restore(self) -> None:
+        self.present, self.flipped_bits = True, 0
+
     def export(self, time_s: float) -> bytes:
         assert self._source
         before_v, self._inputs_v = self._inputs_v, self._source(time_s)

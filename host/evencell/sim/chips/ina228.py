@@ -34,6 +34,9 @@ class Ina228:
         self._noise = 1
         self._reset(-1.0)  # it is up long before MicroPython
 
+    def restore(self) -> None:
+        self.present, self.flipped_bits = True, 0
+
     def export(self, time_s: float) -> bytes:
         assert self._source
         before, self._inputs = self._inputs, self._source(time_s)
