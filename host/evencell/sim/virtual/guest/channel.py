@@ -5,6 +5,7 @@ from struct import calcsize, pack, unpack
 
 from messages import REPLY, REQUEST, STATUS, STATUS_BYTES, WAIT
 
+CLOCK_HZ = 125_000_000
 CLOCKS_PER_US = 125
 CLOCKS_PER_MS = 125_000
 NEVER = 1 << 61

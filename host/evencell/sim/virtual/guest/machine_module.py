@@ -2,30 +2,24 @@
 
 from struct import unpack_from
 
+import buses
 import channel
 import interrupts
 import messages as m
-import served_spi
+from channel import CLOCK_HZ
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_EIO = 5
-_CLOCK_HZ = 125_000_000
-_PIN_CLOCKS = 250
 _WATCHDOG_CTRL_CLEAR = 0x4005B000
 _WATCHDOG_ENABLE = 1 << 30
 _USB_FRAME_NUMBER = 0x50110048
 _WATCHDOG_SCRATCH = 0x4005800C
-_BYTES = [bytes([value]) for value in range(256)]
-_SIO = _BYTES[m.SIO]
+_SIO = bytes([m.SIO])
 
 board_id = b""
-twins: "dict[int, Any]" = {}  # by pins and address, as in a request
-spi_twins: "dict[tuple[int, ...], Any]" = {}  # by SCK, MOSI and MISO
 wire_gpios: "list[int]" = []  # too fast for a reading to be reused
-selected_by: "dict[int, Any]" = {}  # the same, by their chip select
 _edge_handlers: "dict[int, Any]" = {}
 
 
@@ -34,9 +28,9 @@ def unique_id() -> bytes:
 
 
 def freq(frequency_hz: "int | None" = None) -> int:
-    if frequency_hz not in (None, _CLOCK_HZ):
+    if frequency_hz not in (None, CLOCK_HZ):
         raise ValueError("cannot change frequency")
-    return _CLOCK_HZ
+    return CLOCK_HZ
 
 
 def reset() -> None:
@@ -58,7 +52,7 @@ class Pin:
         if not isinstance(gpio, int) or not 0 <= gpio < 30:
             raise ValueError("invalid pin")
         self.gpio = gpio
-        self._selects = selected_by.get(gpio)
+        self._selects = buses.selected_by.get(gpio)
         if mode is not None or pull is not None:
             self.init(mode, pull, value)
 
@@ -76,9 +70,8 @@ class Pin:
             return int(
                 unpack_from("<I", channel.status(self.gpio in wire_gpios), m.STATUS_PINS)[0] >> self.gpio & 1
             )
-        if self._selects:  # nothing else is on this pin, so the simulation need not hear of it
-            channel.clock += _PIN_CLOCKS
-            self._selects.select(channel.clock / _CLOCK_HZ, not level)
+        if self._selects:
+            buses.drive_chip_select(self._selects, level)
         else:
             channel.post(m.PIN_LEVELS, 1 << self.gpio, bool(level) << self.gpio, _SIO)
         return None
@@ -102,14 +95,14 @@ class PWM:
 
     def __init__(self, pin: Pin, *, freq: int, duty_u16: int) -> None:
         channel.post(m.PIN_SELECT, 1 << pin.gpio, -1)
-        self._gpio, self._period_clocks = pin.gpio, _CLOCK_HZ // freq
+        self._gpio, self._period_clocks = pin.gpio, CLOCK_HZ // freq
         self.duty_u16(duty_u16)
 
     def duty_u16(self, duty: int) -> None:
         interrupts.every(self._period_clocks, _edge_handlers.get(self._gpio) if 0 < duty < 65535 else None)
 
 
-class I2C:
+class I2C(buses.I2C):
     def __init__(self, bus: int, *, sda: Pin, scl: Pin, freq: int = 400_000, timeout: int = 50_000) -> None:
         if bus not in (0, 1):
             raise ValueError(f"I2C({bus}) doesn't exist")
@@ -120,51 +113,8 @@ class I2C:
         channel.post(m.PIN_SELECT, 1 << sda.gpio | 1 << scl.gpio, -1)
         self.attach(sda.gpio, scl.gpio, freq)
 
-    def attach(self, sda_gpio: int, scl_gpio: int, freq: int) -> None:
-        self._pins = sda_gpio << 8 | scl_gpio << 16
-        self._byte_clocks = 9 * _CLOCK_HZ // freq
 
-    def _write(self, address: int, data: bytes) -> None:
-        channel.clock += (1 + len(data)) * self._byte_clocks
-        twin = twins.get(self._pins | address)
-        if twin and twin.present:
-            twin.write(channel.clock / _CLOCK_HZ, data)
-        elif twin or channel.call(m.I2C_WRITE, self._pins | address, 0, data):
-            raise OSError(_EIO)
-
-    def _read(self, address: int, prefix: bytes, count: int) -> bytes:
-        channel.clock += (1 + 2 * len(prefix) + count) * self._byte_clocks
-        twin = twins.get(self._pins | address)
-        if twin and twin.present:
-            time_s = channel.clock / _CLOCK_HZ
-            if prefix:
-                twin.write(time_s, prefix)
-            return twin.read(time_s, count)
-        if twin or channel.call(m.I2C_READ, self._pins | address, count, prefix):
-            raise OSError(_EIO)
-        return channel.payload
-
-    def scan(self) -> "list[int]":
-        return [address for address in range(8, 120) if not channel.call(m.I2C_WRITE, self._pins | address)]
-
-    def writeto(self, address: int, data: bytes) -> int:
-        self._write(address, bytes(data))
-        return len(data)
-
-    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
-        self._write(address, _BYTES[register] + data)
-
-    def readfrom_into(self, address: int, buffer: bytearray) -> None:
-        buffer[:] = self._read(address, b"", len(buffer))
-
-    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
-        buffer[:] = self._read(address, _BYTES[register], len(buffer))
-
-    def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
-        return self._read(address, _BYTES[register], count)
-
-
-class SPI:
+class SPI(buses.SPI):
     def __init__(
         self, bus: int, baudrate: int, *, sck: Pin, mosi: Pin, miso: Pin, polarity: int = 0, phase: int = 0
     ) -> None:
@@ -175,30 +125,6 @@ class SPI:
                 raise ValueError(f"bad {name} pin")
         channel.post(m.PIN_SELECT, 1 << sck.gpio | 1 << mosi.gpio | 1 << miso.gpio, -1)
         self.attach((sck.gpio, mosi.gpio, miso.gpio), baudrate, polarity == phase)
-
-    def attach(self, gpios: "tuple[int, ...]", baudrate: int, samples_on_rising_edge: bool) -> None:
-        self._gpios = gpios if samples_on_rising_edge else ()  # as the chips do, in modes 0 and 3
-        self._twin = spi_twins.get(self._gpios)
-        self._byte_clocks = 8 * _CLOCK_HZ // baudrate
-
-    def _transfer(self, data: bytes, reads: bool = True) -> bytes:
-        channel.clock += len(data) * self._byte_clocks
-        if channel.interrupt_due <= channel.clock:
-            channel.spend(0)
-        if served := served_spi.selected.get(self._gpios):
-            if reads:
-                return served.exchange(data)
-            served.write(data)
-            return b""
-        return self._twin.transfer(channel.clock / _CLOCK_HZ, data) if self._twin else b"\xff" * len(data)
-
-    def write(self, data: bytes) -> None:
-        self._transfer(data, False)
-
-    def write_readinto(self, data: bytes, buffer: bytearray) -> None:
-        if len(data) != len(buffer):
-            raise ValueError("buffers must be the same length")
-        buffer[:] = self._transfer(data)
 
 
 class WDT:

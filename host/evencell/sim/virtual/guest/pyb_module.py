@@ -20,7 +20,7 @@ class Timer:
     def __init__(self, number: int, *, freq: int) -> None:
         if number not in (6, 7):
             raise ValueError("the virtual board lends only the basic timers, 6 and 7, to pyb.Timer")
-        self._period_clocks = 1000 * channel.CLOCKS_PER_MS // freq
+        self._period_clocks = channel.CLOCK_HZ // freq
 
     def callback(self, handler: "Any") -> None:
         interrupts.every(self._period_clocks, handler and (lambda: handler(self)))

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
     from machine_module import Pin
 
-_CLOCK_HZ = 125_000_000
 _used_words = [0, 0]  # a mask of each block's instruction memory
 _entry_points = [0] * 8
 _enabled = [False] * 8
@@ -70,7 +69,7 @@ class StateMachine:
         if program[1 + block] < 0:
             PIO(block).add_program(program)
         offset = _entry_points[self._number] = program[1 + block]
-        divider_q8 = 256 if freq < 0 else _CLOCK_HZ * 256 // freq if freq else 65536 * 256
+        divider_q8 = 256 if freq < 0 else channel.CLOCK_HZ * 256 // freq if freq else 65536 * 256
         if not 256 <= divider_q8 <= 65536 * 256:
             raise ValueError("freq out of range")
         self.active(0)

@@ -8,6 +8,7 @@ import os
 import sys
 from struct import pack, unpack
 
+import buses
 import channel
 import console
 import dma
@@ -82,11 +83,11 @@ def _make_twins() -> None:
     for address, module, name, arguments, size in chips:
         chip = getattr(__import__(module), name)(*arguments)
         if address is None:
-            machine_module.spi_twins[tuple(spi_gpios[:3])] = machine_module.selected_by[spi_gpios[3]] = chip
+            buses.spi_twins[tuple(spi_gpios[:3])] = buses.selected_by[spi_gpios[3]] = chip
         else:
-            machine_module.twins[gpios[0] << 8 | gpios[1] << 16 | address] = chip
+            buses.twins[gpios[0] << 8 | gpios[1] << 16 | address] = chip
         channel.twins.append((chip, size))
-    machine_module.selected_by.update(served_spi.by_chip_select())
+    buses.selected_by.update(served_spi.by_chip_select())
     channel.wait(channel.clock, 0)
 
 

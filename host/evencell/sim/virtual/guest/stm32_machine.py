@@ -2,6 +2,7 @@
 
 from struct import calcsize, unpack_from
 
+import buses
 import channel
 import dma
 import interrupts
@@ -23,7 +24,6 @@ SOFT_RESET, PWRON_RESET, HARD_RESET, WDT_RESET = (
 _CLOCKS_HZ = (168_000_000, 168_000_000, 42_000_000, 84_000_000)
 _SPI_PINS = {1: ("A5", "A7", "A6"), 2: ("B13", "B15", "B14")}  # SCK, MOSI and MISO, as on a pyboard
 _I2C_PINS = {1: ("B7", "B6"), 2: ("B11", "B10")}
-_PIN_CLOCKS = 250
 _PADS_AT = calcsize(m.STATUS_FORMAT)
 _USB_DSTS = 0x50000808
 _IWDG_PR = 0x40003004
@@ -83,7 +83,7 @@ class Pin:
 
     def __init__(self, name: str, *settings: "Any", **named: "Any") -> None:
         self._pad = _pad(name)
-        self._selects = shared.selected_by.get(lines.get(name, -1))
+        self._selects = buses.selected_by.get(lines.get(name, -1))
         if settings or named:
             self.init(*settings, **named)
 
@@ -97,9 +97,8 @@ class Pin:
     def value(self, level: object = None) -> "int | None":
         if level is None:
             return channel.status()[_PADS_AT + self._pad // 8] >> self._pad % 8 & 1
-        if self._selects:  # nothing else is on this pin, so the simulation need not hear of it
-            channel.clock += _PIN_CLOCKS
-            self._selects.select(channel.clock / (1000 * channel.CLOCKS_PER_MS), not level)
+        if self._selects:
+            buses.drive_chip_select(self._selects, level)
         else:
             channel.post(m.PAD_CONFIGURE, self._pad, bool(level))
         return None
@@ -122,13 +121,13 @@ def _claim_bus(kind: str, bus: int, pins: "dict[int, Any]", function: int) -> "t
     return tuple(lines.get(name, 255) for name in pins[bus])
 
 
-class I2C(shared.I2C):
+class I2C(buses.I2C):
     def __init__(self, bus: int, *, freq: int = 400_000, timeout: int = 50_000) -> None:
         sda, scl = _claim_bus("I2C", bus, _I2C_PINS, 4)
         self.attach(sda, scl, freq)
 
 
-class SPI(shared.SPI):
+class SPI(buses.SPI):
     def __init__(self, bus: int, baudrate: int = 500_000, *, polarity: int = 0, phase: int = 0) -> None:
         gpios, source_hz, divider = _claim_bus("SPI", bus, _SPI_PINS, 5), _CLOCKS_HZ[4 - bus], 2
         while divider < 256 and source_hz > baudrate * divider:

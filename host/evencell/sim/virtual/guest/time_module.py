@@ -44,4 +44,4 @@ def sleep(duration_s: float) -> None:
 
 
 def time() -> int:
-    return _BOOT_TIME_S + channel.clock // (1000 * CLOCKS_PER_MS)
+    return _BOOT_TIME_S + channel.clock // channel.CLOCK_HZ
