@@ -14,9 +14,7 @@ class SimulatedBoard(ABC):
         self.output = bytearray()  # from the USB serial port; the reader empties it
         self.input = bytearray()  # not yet taken by the board
         self.host_reads = True  # False: the port is open, but the host has stopped taking data
-        self.plugged_in = (
-            True  # False: the cable is out or the laptop sleeps, and the board has its own supply
-        )
+        self.plugged_in = True  # False: the cable is out or the laptop sleeps, but the board has power
         self.read_ahead_s = 0.0  # for speed, how far it may run on past the output that was waited for
         self.watchdog_resets = 0
 

@@ -2,61 +2,24 @@
 
 import importlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 from evencell.profiles.common import Profile
 from evencell.sim.can.on_chip import OnChipCan
 from evencell.sim.cells import Cell
+from evencell.sim.chips.interfaces import I2cChip, SpiChip, SpiGpios, TwinnedSpiChip
 from evencell.sim.stages.averaged import GatePattern
 from evencell.sim.wire import Wire
 
-
-class I2cChip(Protocol):
-    present: bool
-
-    def write(self, time_s: float, data: bytes) -> None: ...
-
-    def read(self, time_s: float, count: int) -> bytes: ...
-
-    def restore(self) -> None: ...
-
-
-SpiGpios = tuple[int, int, int, int]  # SCK, MOSI, MISO, CS
-
-
-class SpiChip(Protocol):
-    """In SPI mode 0 or 3."""
-
-    present: bool
-
-    def select(self, time_s: float, selected: bool) -> None: ...
-
-    def transfer(self, time_s: float, data: bytes) -> bytes: ...
-
-    def restore(self) -> None: ...
-
-
-class TwinnedSpiChip(SpiChip, Protocol):
-    """Its twin is made with `arguments`."""
-
-    arguments: list[Any]
-    drift_codes: float
-
-    def export(self, time_s: float) -> bytes: ...
-
-
-@runtime_checkable
-class TwinnedChip(Protocol):
-    """A chip whose model also runs inside the virtual board's interpreter, from a module of sim/chips."""
-
-    drift_codes: float
-
-    def export(self, time_s: float) -> bytes: ...
+COMPARATOR_DELAY_S = 100e-9
 
 
 class Stage(Protocol):
+    """A converter's power circuit and its cells. It starts at switching level, with its gates off."""
+
     cells: list[Cell]
     load_a: float
     peak_current_a: float
@@ -66,8 +29,6 @@ class Stage(Protocol):
     def charge_c(self) -> list[float]: ...
 
     def set_gates(self, module: int, time_s: float, gates: int) -> None: ...
-
-    def comparators(self, module: int, time_s: float) -> int: ...
 
     def tank_current_a(self, module: int, time_s: float) -> float: ...
 
@@ -135,6 +96,7 @@ class Module:
     first_gpio: int
     gate_count: int
     comparator_count: int = 0
+    comparators: Callable[[int, float], int] | None = None  # their outputs, by module and time
     stage_index: int | None = None  # where other boards share the stage; else its place among the modules
     gates: int = 0
     reading: int = 0
@@ -152,8 +114,6 @@ class Scope:
 
 
 class PoweredCircuit(Circuit):
-    _COMPARATOR_DELAY_S = 100e-9
-
     def __init__(self, profile: Profile, stage: Stage, modules: list[Module]) -> None:
         super().__init__()
         self.pins = profile.pins
@@ -228,10 +188,10 @@ class PoweredCircuit(Circuit):
     def sense(self, time_s: float) -> int:
         levels = self._fault_mask if self._fault_input else 0
         for index, module in self._indexed:
-            if module.comparator_count:
-                if time_s - module.read_at_s >= self._COMPARATOR_DELAY_S:
+            if module.comparators:
+                if time_s - module.read_at_s >= COMPARATOR_DELAY_S:
                     self._sample_scope(time_s)
-                    module.reading, module.read_at_s = self.stage.comparators(index, time_s), time_s
+                    module.reading, module.read_at_s = module.comparators(index, time_s), time_s
                 reading = self._stuck_comparators.get(index, module.reading)
                 levels |= reading << module.first_gpio + module.gate_count
         return levels

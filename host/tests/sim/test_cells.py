@@ -5,7 +5,8 @@ import math
 import pytest
 
 from evencell.errors import InputError
-from evencell.sim.cells import OCV_CURVES, Cell
+from evencell.profiles.ocv import OCV_CURVES
+from evencell.sim.cells import Cell
 
 
 @pytest.mark.parametrize("chemistry", OCV_CURVES)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 
 from evencell.sim.can.frame import TAIL_BITS, Frame
 
-PASSIVE_COUNT = 128
+WARNING_COUNT, PASSIVE_COUNT = 96, 128
 _OFF_BUS_COUNT = 256
 _RECOVERY_RUNS, _RUN_BITS = 128, 11
 _ERROR_FRAME_BITS = 17  # flag, delimiter and intermission
@@ -97,11 +97,8 @@ class Bus:
             recovered_s = math.inf
             if not self._flight:
                 self._arbitrate()
-            if (
-                resting := []
-                if self._flight
-                else [node for node in self.nodes if node.off_bus and node.bitrate]
-            ):
+            resting = [] if self._flight else [node for node in self.nodes if node.off_bus and node.bitrate]
+            if resting:
                 waits_s = [(_RECOVERY_RUNS - n.recessive_runs) * _RUN_BITS / n.bitrate for n in resting]
                 recovered_s = self.now_s + min(waits_s) + 1e-9
             timer_s = self._timers[0][0] if self._timers else math.inf

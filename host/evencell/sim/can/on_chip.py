@@ -1,10 +1,9 @@
 """An STM32's bxCAN (RM0090 chapter 32), as far as pyb.CAN and two of its registers reach it."""
 
-from evencell.sim.can.bus import Bus, Node
+from evencell.sim.can.bus import WARNING_COUNT, Bus, Node
 from evencell.sim.can.frame import Frame
 
 _MAILBOXES = _FIFO_FRAMES = 3
-_WARNING_COUNT = 96
 STOPPED, ERROR_ACTIVE, ERROR_WARNING, ERROR_PASSIVE, BUS_OFF = range(5)
 
 
@@ -13,7 +12,6 @@ class OnChipCan(Node):
 
     def __init__(self, bus: Bus) -> None:
         super().__init__(bus)
-        self.overflows = 0
         self.reset()
 
     def reset(self) -> None:
@@ -33,7 +31,7 @@ class OnChipCan(Node):
     def state(self) -> int:
         if not self.bitrate or self.off_bus:
             return BUS_OFF if self.bitrate else STOPPED
-        warned = max(self.transmit_errors, self.receive_errors) >= _WARNING_COUNT
+        warned = max(self.transmit_errors, self.receive_errors) >= WARNING_COUNT
         return ERROR_PASSIVE if self.passive else ERROR_WARNING if warned else ERROR_ACTIVE
 
     def waiting(self) -> int:
@@ -70,6 +68,5 @@ class OnChipCan(Node):
         image = top << 5 | frame.remote << 4 | (8 | frame.identifier >> 15 & 7 if frame.extended else 0)
         if any(not (image ^ wanted) & mask for wanted, mask in self.filters):
             if len(self.fifo) == _FIFO_FRAMES:  # the newest takes the place of the last
-                self.overflows += 1
                 self.fifo.pop()
             self.fifo.append(frame)

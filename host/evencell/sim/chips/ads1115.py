@@ -20,6 +20,7 @@ _SLOWEST_CLOCK = 1.1
 _WAKE_S = 25e-6
 _SURROUNDINGS = "<BH4d"
 _SUPPLY_V = 3.3
+_CODES_PER_V = 8000  # in the 4.096 V range
 
 
 class Ads1115:
@@ -42,7 +43,7 @@ class Ads1115:
     def export(self, time_s: float) -> bytes:
         assert self._source
         before_v, self._inputs_v = self._inputs_v, self._source(time_s)
-        self.drift_codes = max([abs(self._inputs_v[pin] - before_v[pin]) for pin in range(4)]) * 8000
+        self.drift_codes = max([abs(self._inputs_v[pin] - before_v[pin]) for pin in range(4)]) * _CODES_PER_V
         return struct.pack(_SURROUNDINGS, self.present, self.flipped_bits, *self._inputs_v)
 
     def adopt(self, exported: bytes) -> None:

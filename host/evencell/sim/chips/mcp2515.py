@@ -4,7 +4,7 @@ Sleep, listen-only and loopback modes take no part in the bus here. The interrup
 mode and RX STATUS are left out.
 """
 
-from evencell.sim.can.bus import PASSIVE_COUNT, Bus, Node
+from evencell.sim.can.bus import PASSIVE_COUNT, WARNING_COUNT, Bus, Node
 from evencell.sim.can.frame import Frame
 
 CANSTAT, CANCTRL, TEC, REC = 0x0E, 0x0F, 0x1C, 0x1D
@@ -19,7 +19,6 @@ _WRITABLE_BITS = {CANSTAT: 0, TEC: 0, REC: 0, EFLG: 0xC0, 0x60: 0x64, 0x70: 0x60
 )
 _CONFIGURATION, _ABAT = 0x80, 0x10
 _TXREQ, _TXERR, _ABTF = 0x08, 0x10, 0x40
-_WARNING_COUNT = 96
 _START_UP_CLOCKS = 128
 
 
@@ -103,7 +102,7 @@ class Mcp2515(Node):
     def read(self, address: int) -> int:
         sent, received = self.transmit_errors, self.receive_errors
         if address == EFLG:
-            warnings = (received >= _WARNING_COUNT) << 1 | (sent >= _WARNING_COUNT) << 2
+            warnings = (received >= WARNING_COUNT) << 1 | (sent >= WARNING_COUNT) << 2
             passive = (received >= PASSIVE_COUNT) << 3 | (sent >= PASSIVE_COUNT) << 4
             return self.registers[EFLG] | self.off_bus << 5 | passive | warnings | bool(warnings)
         if address in (TEC, REC):

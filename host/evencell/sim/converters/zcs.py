@@ -27,4 +27,5 @@ def make_circuit(profile: Profile, cells: list[Cell]) -> PoweredCircuit:
     stage = ZcsStage(tank, parts.bus_capacitance_uf * 1e-6, cells)
     if profile.simulation.held_bus_v is not None:
         stage.bus_v, stage.bus_held = profile.simulation.held_bus_v, True
-    return ZcsCircuit(profile, stage, [Module(first, 6, 2) for first in profile.gates.module_gpios])
+    modules = [Module(first, 6, 2, stage.comparators) for first in profile.gates.module_gpios]
+    return ZcsCircuit(profile, stage, modules)

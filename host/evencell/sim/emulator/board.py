@@ -38,20 +38,12 @@ class EmulatedBoard(SimulatedBoard):
         mcu.logger = _Silent()
         mcu.simulator = self  # with an owner, rp2040py leaves the stepping of its PIO to it
         # The compiled core looks these up for every access, and twice as fast when they are already bound.
-        for access in (
-            "read_uint8",
-            "read_uint16",
-            "read_uint32",
-            "write_uint8",
-            "write_uint16",
-            "write_uint32",
-        ):
+        for access in (f"{verb}_uint{bits}" for verb in ("read", "write") for bits in (8, 16, 32)):
             setattr(mcu, access, getattr(mcu, access))
         mcu.load_bootrom(BOOTROM_B1)
         load_uf2(image, mcu)
-        if files or b"littlefs" not in bytes(
-            mcu.flash[FLASH_OFFSET : FLASH_OFFSET + 8192]
-        ):  # from build --uf2
+        has_files = b"littlefs" in bytes(mcu.flash[FLASH_OFFSET : FLASH_OFFSET + 8192])  # from build --uf2
+        if files or not has_files:
             filesystem = make_filesystem(files)
             mcu.flash[FLASH_OFFSET : FLASH_OFFSET + len(filesystem)] = filesystem
         mcu.on_break = self._on_breakpoint

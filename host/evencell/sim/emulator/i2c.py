@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from evencell.sim.circuit import Circuit, I2cChip
+from evencell.sim.chips.interfaces import I2cChip
+from evencell.sim.circuit import Circuit
 
 _I2C_FUNCTION = 3
 _READ = 1

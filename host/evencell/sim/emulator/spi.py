@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from evencell.sim.circuit import Circuit, SpiGpios
+from evencell.sim.chips.interfaces import SpiGpios
+from evencell.sim.circuit import Circuit
 
 _SPI_FUNCTION = 1
 _LOW = 0

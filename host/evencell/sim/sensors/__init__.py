@@ -1,1 +1,1 @@
-"""One module for each front end, named after it, with a function attach."""
+"""For each front end, a module of its name with a function attach."""

@@ -1,11 +1,10 @@
 """The dividers and the thermistor in front of two ADS1115."""
 
-import math
-
 from evencell.profiles.converters.zcs import Profile
 from evencell.profiles.sensors.ads1115 import SUPPLY_V
 from evencell.sim.chips.ads1115 import Ads1115
 from evencell.sim.circuit import PoweredCircuit
+from evencell.sim.sensors.thermistor import divider_v
 from evencell.sim.stages.zcs import ZcsStage
 
 
@@ -28,9 +27,8 @@ class _Inputs:
 
     def aux_v(self, time_s: float) -> list[float]:
         self._circuit.advance(time_s)
-        kelvin = self._circuit.temperature_c + 273.15
-        ratio = math.exp(self._sensors.thermistor_beta_k * (1 / kelvin - 1 / 298.15))
-        return [self._stage.bus_v / self._sensors.bus_divider, SUPPLY_V * ratio / (1 + ratio), 0.0, 0.0]
+        thermistor_v = divider_v(SUPPLY_V, self._sensors.thermistor_beta_k, self._circuit.temperature_c)
+        return [self._stage.bus_v / self._sensors.bus_divider, thermistor_v, 0.0, 0.0]
 
 
 def attach(profile: Profile, circuit: PoweredCircuit) -> None:

@@ -1,12 +1,12 @@
 """The sense wires and the thermistor in front of a chain of LTC6811."""
 
 import itertools
-import math
 
 from evencell.profiles.common import Profile
 from evencell.profiles.sensors.ltc6811 import Ltc6811Sensors
 from evencell.sim.chips.ltc6811 import REFERENCE_V, Ltc6811
 from evencell.sim.circuit import PoweredCircuit
+from evencell.sim.sensors.thermistor import divider_v
 
 
 def attach(profile: Profile, circuit: PoweredCircuit) -> None:
@@ -20,9 +20,8 @@ def attach(profile: Profile, circuit: PoweredCircuit) -> None:
         errors_v = itertools.pairwise([0.0, *circuit.tap_errors_v])
         cells = circuit.measured_cells
         cell_v = [cell.terminal_v + top - bottom for cell, (bottom, top) in zip(cells, errors_v, strict=True)]
-        ratio = math.exp(sensors.thermistor_beta_k * (1 / (circuit.temperature_c + 273.15) - 1 / 298.15))
         gpio_v = [0.0] * len(chain)
-        gpio_v[thermistor_chip] = REFERENCE_V * ratio / (1 + ratio)
+        gpio_v[thermistor_chip] = divider_v(REFERENCE_V, sensors.thermistor_beta_k, circuit.temperature_c)
         return sum(1 << cell + 1 for cell in circuit.open_wires), cell_v + gpio_v
 
     circuit.spi_gpios = (sensors.sck_gpio, sensors.mosi_gpio, sensors.miso_gpio, sensors.cs_gpio)

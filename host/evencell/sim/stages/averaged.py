@@ -65,6 +65,12 @@ class GatePattern:
         self.fits += 1
 
 
+def repeat_length(steps: Sequence[object]) -> int:
+    """How many steps a table has before it repeats itself."""
+    steps = list(steps)
+    return next(count for count in range(1, len(steps) + 1) if steps == steps[count:] + steps[:count])
+
+
 class Shooter:
     """Finds a periodic steady state by Newton's method: plain repetition would need hundreds of cycles."""
 

@@ -56,9 +56,6 @@ class DualCellStage:
             self.shoot_through = True
         self._gates, self._period = gates, None
 
-    def comparators(self, module: int, time_s: float) -> int:
-        return 0
-
     def tank_current_a(self, module: int, time_s: float) -> float:
         self.advance(time_s)
         return self._current_a

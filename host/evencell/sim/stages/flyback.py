@@ -50,9 +50,6 @@ class FlybackStage:
         self._set_fixed(module, gates)
         self._last_edge_ns = self._time_ns
 
-    def comparators(self, module: int, time_s: float) -> int:
-        return 0
-
     def tank_current_a(self, module: int, time_s: float) -> float:
         """The current in one winding: a scope counts them like the cells, whatever the modules are."""
         self._reach(round(time_s * 1e9))

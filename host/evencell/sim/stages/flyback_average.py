@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from evencell.profiles.flyback.ring import Ring, Vector
-from evencell.sim.stages.averaged import GatePattern
+from evencell.sim.stages.averaged import GatePattern, repeat_length
 
 Steps = tuple[tuple[int, int], ...]  # gates, duration_ns
 
@@ -52,9 +52,7 @@ def _shortest_repeat(pattern: GatePattern) -> tuple[Steps, int]:
     delay_ns = 0
     if len(steps) > 1 and steps[0][0] == steps[-1][0]:
         delay_ns, steps = steps[0][1], _joined(steps[1:] + steps[:1])
-    count = len(steps)
-    length = next(n for n in range(1, count + 1) if steps == steps[:n] * (count // n))
-    return steps[:length], delay_ns
+    return steps[: repeat_length(steps)], delay_ns
 
 
 def source_of(pattern: GatePattern, time_ns: int, shift: int) -> Source:

@@ -73,10 +73,6 @@ class LlcStage:
         self._gates_before, self._gates, self._resting = self._gates, gates, False
         self.shoot_through |= gates == PLUS | MINUS
 
-    def comparators(self, module: int, time_s: float) -> int:
-        """This converter has none."""
-        return 0
-
     def tank_current_a(self, module: int, time_s: float) -> float:
         """Here `module` counts the tanks, from the pack's negative end."""
         self.advance(time_s)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from evencell.sim.stages.averaged import GatePattern, Steps
+from evencell.sim.stages.averaged import GatePattern, Steps, repeat_length
 from evencell.sim.stages.llc_circuit import MINUS, PLUS, Parts, Tanks, run
 
 Array = NDArray[np.float64]
@@ -35,9 +35,9 @@ def shortest_repeat(pattern: GatePattern) -> tuple[Steps, float]:
     first = next(pulse_ends, 0)
     grouped = itertools.groupby(steps[first:] + steps[:first], key=lambda step: step[0])
     merged = [(gates, sum(duration_ns for _, duration_ns in group)) for gates, group in grouped]
-    length = next(n for n in range(1, len(merged) + 1) if merged == merged[n:] + merged[:n])
     offset_s = sum(duration_ns for _, duration_ns in steps[:first]) / 1e9
-    return tuple((gates, duration_ns / 1e9) for gates, duration_ns in merged[:length]), offset_s
+    period = merged[: repeat_length(merged)]
+    return tuple((gates, duration_ns / 1e9) for gates, duration_ns in period), offset_s
 
 
 class LlcAverage:

@@ -97,9 +97,8 @@ def run(parts: Parts, tanks: Tanks, gates: int, duration_s: float, source_v: Vec
         charge_c = [2 * side * parts.switch_f * (bridges[k] - tanks.bridge_v[k]) for k in cells]
     clamps_from_v = [rail_v + _CLAMP_FROM_V for rail_v in rails]
     core_v = peak_a = 0.0
-    rail_ohm = (
-        2 * quarter_ohm * side
-    )  # the cell's resistance moves the rails with a switch's or diode's current
+    # The cell's resistance moves the rails with a switch's or diode's current.
+    rail_ohm = 2 * quarter_ohm * side
 
     for drift_s in drifts_s:
         tank_ohm, bridge_ohm, total_a = drift_s / tank_f, drift_s / bridge_f, 0.0

@@ -59,9 +59,6 @@ class MasterStage:
             self.shoot_through = True
         self._gates = gates
 
-    def comparators(self, module: int, time_s: float) -> int:
-        return 0
-
     def tank_current_a(self, module: int, time_s: float) -> float:
         self.advance(time_s)
         return self._currents_a[module]

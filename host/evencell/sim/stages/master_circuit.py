@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from math import expm1, log1p
 
-from evencell.sim.stages.averaged import Repeat, Steps, Vector
+from evencell.sim.stages.averaged import Repeat, Steps, Vector, repeat_length
 
 HIGH, LOW = 1, 2  # the gates of port 1; each further port is two bits up
 _DIODE_V = 0.62
@@ -97,5 +97,4 @@ def shortest_repeat(steps: Steps) -> Steps:
     if len(steps) < 3 or first[0] != last[0]:
         return steps
     ring = [(gates, round(span_s * 1e12)) for gates, span_s in (*steps[1:-1], (first[0], first[1] + last[1]))]
-    size = next(size for size in range(1, len(ring) + 1) if ring == ring[size:] + ring[:size])
-    return (*steps[:size], last)
+    return (*steps[: repeat_length(ring)], last)

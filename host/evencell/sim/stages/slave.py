@@ -54,9 +54,6 @@ class SlaveStage:
     def average(self, module: int, time_s: float, pattern: GatePattern) -> None:
         self.set_gates(module, time_s, any(pattern.masks))
 
-    def comparators(self, module: int, time_s: float) -> int:
-        return 0
-
     def tank_current_a(self, module: int, time_s: float) -> float:
         self.links[module].run(time_s)
         return self.links[module].inductor_a

@@ -1,1 +1,1 @@
-"""The virtual board: the MicroPython unix interpreter with a model of the RP2040's peripherals."""
+"""The virtual board: the MicroPython unix interpreter with models of an RP2040's or an STM32's peripherals."""

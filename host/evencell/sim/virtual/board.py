@@ -11,10 +11,11 @@ from evencell.errors import BoardError
 from evencell.sim.board import TICKS_WRAP_AFTER_MS, SimulatedBoard
 from evencell.sim.circuit import Circuit
 from evencell.sim.filesystem import make_filesystem
+from evencell.sim.virtual.buses import Buses, Handler
 from evencell.sim.virtual.chip import Chip
 from evencell.sim.virtual.guest import messages as m
 from evencell.sim.virtual.interpreter import Interpreter, interpreter_command
-from evencell.sim.virtual.peripherals import Handler, Peripherals
+from evencell.sim.virtual.peripherals import Peripherals
 from evencell.sim.virtual.pio import NEVER
 from evencell.sim.virtual.stm32.chip import Stm32Chip
 from evencell.sim.virtual.stm32.requests import Stm32Peripherals
@@ -72,7 +73,7 @@ class VirtualBoard(SimulatedBoard):
         self._chip.power_down(self._clock)
         if self.circuit.pins:
             self._chip = Stm32Chip(self.circuit, self._clock)
-            self._peripherals: Peripherals = Stm32Peripherals(self._chip)
+            self._peripherals: Buses = Stm32Peripherals(self._chip)
         else:
             self._chip = Chip(self.circuit, self._clock)
             self._peripherals = Peripherals(self._chip)

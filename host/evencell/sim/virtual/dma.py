@@ -10,7 +10,7 @@ from evencell.sim.virtual.pio import StateMachine
 
 _WORD = struct.Struct("<I")
 _UNPACED = 0x3F
-_INCREMENTS_AND_RING, _INCREMENTS_READ = 0x3F0, 0x10
+INCREMENTS_AND_RING, _INCREMENTS_READ, INCREMENTS_WRITE = 0x3F0, 0x10, 0x20
 # The four aliases of a channel's registers; writing the last of each four starts the channel.
 _REGISTERS = (
     *("read", "write", "reload", "ctrl"),
@@ -91,7 +91,7 @@ class Dma:
             number is not None
             and machine is self._machines[number]
             and not channel.request & 4
-            and channel.ctrl & _INCREMENTS_AND_RING == _INCREMENTS_READ
+            and channel.ctrl & INCREMENTS_AND_RING == _INCREMENTS_READ
             and 0 <= channel.read - SRAM_BASE <= SRAM_BYTES - 4 * channel.count
         )
         return machine if plain else None

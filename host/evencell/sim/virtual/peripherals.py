@@ -1,29 +1,18 @@
-"""Answers the guest's requests for pins, I2C, SPI, PIO and DMA."""
+"""Answers an RP2040 guest's requests for pins, PIO and DMA."""
 
-import errno
-import json
 import struct
-from collections.abc import Callable
 
-from balancer.gates.timing import CLOCK_HZ
+from evencell.sim.virtual.buses import Buses, Handler
 from evencell.sim.virtual.chip import Chip
 from evencell.sim.virtual.guest import messages as m
 from evencell.sim.virtual.pio import NEVER
 
-Handler = Callable[[int, int, int, bytes], "int | bytes | None"]  # clock, two numbers and a payload
 
-
-class Peripherals:
+class Peripherals(Buses):
     def __init__(self, chip: Chip) -> None:
+        super().__init__(chip.circuit)
         self._chip = chip
-        self._circuit = chip.circuit
-        self._spi_chips = {gpios[3]: its for gpios, its in chip.circuit.served_spi.items()}
-        self.handlers: dict[int, Handler] = {
-            m.I2C_WRITE: self._i2c_write,
-            m.I2C_READ: self._i2c_read,
-            m.SPI_CHIPS: lambda *_: json.dumps(list(self._circuit.served_spi)).encode(),
-            m.SPI_TRANSFER: self._spi_transfer,
-            m.STATUS: lambda clock, *_: self.status(clock),
+        self.handlers |= {
             m.DMA_WRITE: lambda clock, offset, value, _: chip.write_dma(clock, offset, value),
             m.DMA_READ: self._dma_read,
             m.MEMORY_READ: lambda _, address, count, __: bytes(
@@ -62,28 +51,6 @@ class Peripherals:
             return result
 
         return handle
-
-    def _i2c_write(self, clock: int, target: int, _: int, data: bytes) -> int:
-        circuit = self._circuit
-        chip = circuit.i2c.get(target & 0xFF)
-        if not chip or not chip.present or (target >> 8 & 0xFF, target >> 16) != circuit.i2c_gpios:
-            return -errno.EIO
-        if data:
-            chip.write(clock / CLOCK_HZ, data)
-        return 0
-
-    def _i2c_read(self, clock: int, target: int, count: int, prefix: bytes) -> int | bytes:
-        error = self._i2c_write(clock, target, 0, prefix)
-        return error or self._circuit.i2c[target & 0xFF].read(clock / CLOCK_HZ, count)
-
-    def _spi_transfer(self, clock: int, cs_gpio: int, edges: int, data: bytes) -> bytes:
-        chip, time_s = self._spi_chips[cs_gpio], clock / CLOCK_HZ
-        if edges & m.SPI_BEGINS:
-            chip.select(time_s, True)
-        reply = chip.transfer(time_s, data) if data and chip.present else b"\xff" * len(data)
-        if edges & m.SPI_ENDS:
-            chip.select(time_s, False)
-        return reply
 
     def status(self, clock: int) -> bytes:
         chip = self._chip

@@ -1,11 +1,10 @@
 """An RP2040 PIO state machine, exact to the clock (datasheet 3.4). A counted delay loop takes one step."""
 
-from collections import deque
-from collections.abc import Callable
 from typing import Protocol
 
+from evencell.sim.virtual.shifter import WORD, Shifter
+
 NEVER = 1 << 62
-_WORD = 0xFFFFFFFF
 _JMP, _WAIT, _IN, _OUT, _PUSH_PULL, _MOV, _IRQ, _SET = range(8)
 _PINS, _X, _Y, _NULL, _PINDIRS, _PC, _ISR, _OSR = range(8)
 _MOV_EXEC, _OUT_EXEC = 4, 7
@@ -37,50 +36,35 @@ class Block:
         self.machines = [StateMachine(self, number) for number in range(4)]
 
 
-class StateMachine:
+class StateMachine(Shifter):
     def __init__(self, block: Block, number: int) -> None:
+        super().__init__()
         self.block = block
         self.number = number
         self.enabled = False
         self.due = NEVER  # the clock of its next instruction; NEVER while it is stalled or disabled
         self.polling = False  # stalled on a pin or an IRQ flag
-        self.pc = self.x = self.y = self.osr = 0
-        self.tx: deque[int] = deque()
-        self.rx: deque[int] = deque()
-        self.on_fifo: Callable[[int], None] = lambda clock: None  # a word left TX or entered RX
-        self.on_starved: Callable[[int], None] = lambda clock: None  # last chance to fill TX before a stall
+        self.pc = 0
         self.configure(256, 31 << 12, 3 << 18, 0)
         self.restart()
 
     def configure(self, divider_q8: int, execctrl: int, shiftctrl: int, pinctrl: int) -> None:
-        self._divider_q8, self._fraction_q8 = divider_q8, 0
-        self._side_optional, self._side_directions = execctrl >> 30 & 1, bool(execctrl >> 29 & 1)
-        self._jmp_pin, self._wrap_top, self._wrap_bottom = (
-            execctrl >> 24 & 31,
-            execctrl >> 12 & 31,
-            execctrl >> 7 & 31,
-        )
-        join_rx, join_tx = shiftctrl >> 31 & 1, shiftctrl >> 30 & 1
-        self.tx_depth, self.rx_depth = 4 + 4 * (join_tx - join_rx), 4 + 4 * (join_rx - join_tx)
-        self._pull_bits, self._push_bits = shiftctrl >> 25 & 31 or 32, shiftctrl >> 20 & 31 or 32
-        self._out_right, self._in_right = shiftctrl >> 19 & 1, shiftctrl >> 18 & 1
-        self._autopull, self._autopush = shiftctrl >> 17 & 1, shiftctrl >> 16 & 1
-        self._side_count, self._set_count, self.out_count = (
-            pinctrl >> 29,
-            pinctrl >> 26 & 7,
-            pinctrl >> 20 & 63,
-        )
-        self._in_base, self._side_base = pinctrl >> 15 & 31, pinctrl >> 10 & 31
-        self._set_base, self.out_base = pinctrl >> 5 & 31, pinctrl & 31
+        self.divider_q8, self._fraction_q8 = divider_q8, 0
+        self.side_optional, self.side_directions = execctrl >> 30 & 1, bool(execctrl >> 29 & 1)
+        self.jmp_pin = execctrl >> 24 & 31
+        self.wrap_top, self.wrap_bottom = execctrl >> 12 & 31, execctrl >> 7 & 31
+        self.side_count, self.side_base = pinctrl >> 29, pinctrl >> 10 & 31
+        self.set_count, self.set_base = pinctrl >> 26 & 7, pinctrl >> 5 & 31
+        self.out_count, self.out_base = pinctrl >> 20 & 63, pinctrl & 31
+        self.in_base = pinctrl >> 15 & 31
         self.decoded_words: list[int] = []  # stretch.py keeps these two
         self.decoded: list[Decoded] = []
-        self.tx.clear()
-        self.rx.clear()
+        self._configure_shifting(shiftctrl)
 
     def restart(self) -> None:
-        self.isr = self._isr_bits = 0
-        self._osr_bits = 32
-        self._injected: int | None = None
+        self.isr = self.isr_bits = 0
+        self.osr_bits = 32
+        self.injected: int | None = None
         self._irq_raised = self.polling = False
 
     def wake(self, clock: int) -> None:
@@ -90,74 +74,74 @@ class StateMachine:
 
     def force(self, clock: int, word: int) -> None:
         """Execute an instruction from the CPU, as a write to SMx_INSTR does."""
-        self._injected = word
+        self.injected = word
         self.due = clock
         self.step()
         if not self.enabled:
             self.due = NEVER
 
     def step(self) -> None:
-        clock, injected = self.due, self._injected
+        clock, injected = self.due, self.injected
         word = self.block.instructions[self.pc] if injected is None else injected
-        self._injected = None
+        self.injected = None
         delay = word >> 8 & 31
         cycles = self._execute(clock, word, injected is None)
-        if self._side_count:
+        if self.side_count:
             delay = self._side_set(clock, delay)
         if not cycles:
-            self._injected, self.due = injected, NEVER
-        elif self._divider_q8 == 256:
+            self.injected, self.due = injected, NEVER
+        elif self.divider_q8 == 256:
             self.due = min(clock + cycles * (1 + delay), NEVER)
         else:
             clocks, self._fraction_q8 = divmod(
-                cycles * (1 + delay) * self._divider_q8 + self._fraction_q8, 256
+                cycles * (1 + delay) * self.divider_q8 + self._fraction_q8, 256
             )
             self.due = min(clock + clocks, NEVER)
 
     def _side_set(self, clock: int, field: int) -> int:
-        delay_bits = 5 - self._side_count
-        if not self._side_optional or field & 16:
-            count = self._side_count - self._side_optional
-            self._write_pins(clock, self._side_base, count, field >> delay_bits, self._side_directions)
+        delay_bits = 5 - self.side_count
+        if not self.side_optional or field & 16:
+            count = self.side_count - self.side_optional
+            self.write_pins(clock, self.side_base, count, field >> delay_bits, self.side_directions)
         return field & (1 << delay_bits) - 1
 
     def _execute(self, clock: int, word: int, from_memory: bool) -> int:
         """How many times the instruction ran: 0 for a stall, many for a loop onto itself."""
         opcode, field, operand = word >> 13, word >> 5 & 7, word & 31
         pc, times = self.pc, 1
-        next_pc = pc if not from_memory else self._wrap_bottom if pc == self._wrap_top else pc + 1 & 31
+        next_pc = pc if not from_memory else self.wrap_bottom if pc == self.wrap_top else pc + 1 & 31
         if opcode == _JMP:
             if operand == pc and from_memory and field in (0, 2, 4):
                 if field == 0:
                     return NEVER
                 times += self.x if field == 2 else self.y
-                self._store(clock, field // 2, _WORD, 32)
+                self._store(clock, field // 2, WORD, 32)
             elif self._condition(clock, field):
                 next_pc = operand
         elif opcode == _OUT:
-            if self._autopull and self._osr_bits >= self._pull_bits and not self._pull(clock):
+            if self.autopull and self.osr_bits >= self.pull_bits and not self._pull(clock):
                 return 0
             value = self._shift_out(operand or 32)
             if field == _PC:
                 next_pc = value & 31
             elif field == _OUT_EXEC:
-                self._injected = value & 0xFFFF
+                self.injected = value & 0xFFFF
             else:
                 self._store(clock, field, value, operand or 32)
-            if self._autopull and self._osr_bits >= self._pull_bits and self.tx:
+            if self.autopull and self.osr_bits >= self.pull_bits and self.tx:
                 self._pull(clock)
         elif opcode == _SET:
             if field in (_PINS, _PINDIRS):
-                self._write_pins(clock, self._set_base, self._set_count, operand, field == _PINDIRS)
+                self.write_pins(clock, self.set_base, self.set_count, operand, field == _PINDIRS)
             else:
                 self._store(clock, field, operand, 0)
         elif opcode == _MOV:
-            value = self._source(clock, operand & 7)
-            value = value ^ _WORD if operand & 8 else int(f"{value:032b}"[::-1], 2) if operand & 16 else value
+            value = self.source(clock, operand & 7)
+            value = value ^ WORD if operand & 8 else int(f"{value:032b}"[::-1], 2) if operand & 16 else value
             if field == _PC:
                 next_pc = value & 31
             elif field == _MOV_EXEC:
-                self._injected = value & 0xFFFF
+                self.injected = value & 0xFFFF
             else:
                 self._store(clock, field, value, 0)
         elif opcode == _IN:
@@ -179,21 +163,21 @@ class StateMachine:
         if condition in (1, 3):
             return not (self.x if condition == 1 else self.y)
         if condition == 2:
-            self.x = self.x - 1 & _WORD
-            return self.x != _WORD
+            self.x = self.x - 1 & WORD
+            return self.x != WORD
         if condition == 4:
-            self.y = self.y - 1 & _WORD
-            return self.y != _WORD
+            self.y = self.y - 1 & WORD
+            return self.y != WORD
         if condition == 5:
             return self.x != self.y
         if condition == 6:
-            return bool(self.block.pins.read(clock) >> self._jmp_pin & 1)
-        return self._osr_bits < self._pull_bits
+            return bool(self.block.pins.read(clock) >> self.jmp_pin & 1)
+        return self.osr_bits < self.pull_bits
 
-    def _source(self, clock: int, source: int) -> int:
+    def source(self, clock: int, source: int) -> int:
         if source == _PINS:
             levels = self.block.pins.read(clock)
-            return (levels >> self._in_base | levels << 32 - self._in_base) & _WORD
+            return (levels >> self.in_base | levels << 32 - self.in_base) & WORD
         # STATUS compares a FIFO level with N = 0, the only value that rp2.StateMachine sets.
         return (0, self.x, self.y, 0, 0, 0, self.isr, self.osr)[source]
 
@@ -203,76 +187,21 @@ class StateMachine:
         elif destination == _Y:
             self.y = value
         elif destination in (_PINS, _PINDIRS):
-            self._write_pins(clock, self.out_base, self.out_count, value, destination == _PINDIRS)
+            self.write_pins(clock, self.out_base, self.out_count, value, destination == _PINDIRS)
         elif destination == _ISR:
-            self.isr, self._isr_bits = value, bits
+            self.isr, self.isr_bits = value, bits
         elif destination == _OSR:
-            self.osr, self._osr_bits = value, 0
+            self.osr, self.osr_bits = value, 0
 
-    def _write_pins(self, clock: int, base: int, count: int, value: int, directions: bool) -> None:
+    def write_pins(self, clock: int, base: int, count: int, value: int, directions: bool) -> None:
         mask = (1 << count) - 1 << base
         self.block.pins.write(self.block.index, clock, mask, value << base & mask, directions)
-
-    def _shift_out(self, bits: int) -> int:
-        self._osr_bits = min(self._osr_bits + bits, 32)
-        if self._out_right:
-            value, self.osr = self.osr & (1 << bits) - 1, self.osr >> bits
-        else:
-            value, self.osr = self.osr >> 32 - bits, self.osr << bits & _WORD
-        return value
-
-    def _shift_in(self, clock: int, source: int, bits: int) -> bool:
-        fills = self._autopush and self._isr_bits + bits >= self._push_bits
-        if fills and len(self.rx) >= self.rx_depth:
-            return False
-        value = self._source(clock, source) & (1 << bits) - 1
-        self.isr = (
-            self.isr >> bits | value << 32 - bits if self._in_right else self.isr << bits & _WORD | value
-        )
-        self._isr_bits = min(self._isr_bits + bits, 32)
-        if fills:
-            self._push(clock)
-        return True
-
-    def _push_or_pull(self, clock: int, flags: int) -> bool:
-        conditional, blocking = flags & 2, flags & 1
-        if not flags & 4:
-            if (
-                blocking
-                and len(self.rx) >= self.rx_depth
-                and not (conditional and self._isr_bits < self._push_bits)
-            ):
-                return False
-            if not conditional or self._isr_bits >= self._push_bits:
-                self._push(clock)
-            return True
-        if (conditional and self._osr_bits < self._pull_bits) or (self._autopull and not self._osr_bits):
-            return True
-        if blocking or self.tx:
-            return self._pull(clock)
-        self.osr, self._osr_bits = self.x, 0
-        return True
-
-    def _pull(self, clock: int) -> bool:
-        if not self.tx:
-            self.on_starved(clock)
-            if not self.tx:
-                return False
-        self.osr, self._osr_bits = self.tx.popleft(), 0
-        self.on_fifo(clock)
-        return True
-
-    def _push(self, clock: int) -> None:
-        if len(self.rx) < self.rx_depth:
-            self.rx.append(self.isr)
-        self.isr = self._isr_bits = 0
-        self.on_fifo(clock)
 
     def _wait_or_irq(self, clock: int, opcode: int, field: int, index: int) -> bool:
         block = self.block
         flag = 1 << (index & 4 | index + self.number & 3 if index & 16 else index & 7)
         if opcode == _WAIT and field & 3 < 2:
-            gpio = index + self._in_base * (field & 1) & 31
+            gpio = index + self.in_base * (field & 1) & 31
             return block.pins.read(clock) >> gpio & 1 == field >> 2
         before = block.irq_flags
         if opcode == _WAIT:

@@ -5,8 +5,8 @@ the same with each word decoded once and the registers in local variables.
 """
 
 from evencell.sim.virtual.pio import Decoded, StateMachine
+from evencell.sim.virtual.shifter import WORD
 
-_WORD = 0xFFFFFFFF
 _PINS, _X, _Y, _NULL, _PC, _ISR, _OSR = 0, 1, 2, 3, 5, 6, 7
 _OUT, _JMP_X_DOWN, _JMP, _MOV, _SET, _PULL, _OTHER = range(7)
 _ALWAYS, _X_ZERO, _X_DOWN, _Y_ZERO, _Y_DOWN, _X_NOT_Y, _PIN = range(7)
@@ -31,7 +31,7 @@ def _decode(word: int, following: int) -> Decoded:
 def _decode_program(machine: StateMachine) -> None:
     machine.decoded_words = words = list(machine.block.instructions)
     machine.decoded = [
-        _decode(word, machine._wrap_bottom if pc == machine._wrap_top else pc + 1 & 31)
+        _decode(word, machine.wrap_bottom if pc == machine.wrap_top else pc + 1 & 31)
         for pc, word in enumerate(words)
     ]
 
@@ -41,9 +41,9 @@ def run_stretch(machine: StateMachine, last_clock: int) -> bool:
 
     Once its turn has ended, the machine goes on only while it touches nothing but its own registers.
     """
-    if machine._side_count or machine._divider_q8 != 256 or not machine._out_right:
+    if machine.side_count or machine.divider_q8 != 256 or not machine.out_right:
         return False
-    if machine._injected is not None:
+    if machine.injected is not None:
         return False
     block, tx = machine.block, machine.tx
     if machine.decoded_words != block.instructions:
@@ -51,10 +51,10 @@ def run_stretch(machine: StateMachine, last_clock: int) -> bool:
     program, turn, write, index = machine.decoded, block.turn, block.pins.write, block.index
     out_base, on_fifo = machine.out_base, machine.on_fifo
     out_mask = (1 << machine.out_count) - 1 << out_base
-    refill_at = machine._pull_bits if machine._autopull else _WORD
+    refill_at = machine.pull_bits if machine.autopull else WORD
     began = clock = machine.due
     written = -1  # to the out pins; writing the same again changes nothing
-    pc, x, y, osr, shifted = machine.pc, machine.x, machine.y, machine.osr, machine._osr_bits
+    pc, x, y, osr, shifted = machine.pc, machine.x, machine.y, machine.osr, machine.osr_bits
 
     while clock <= last_clock:
         kind, field, operand, ones, clocks, following = program[pc]
@@ -75,22 +75,22 @@ def run_stretch(machine: StateMachine, last_clock: int) -> bool:
             elif field == _Y:
                 y = value
             elif field == _ISR:
-                machine.isr, machine._isr_bits = value, operand
+                machine.isr, machine.isr_bits = value, operand
             if shifted >= refill_at and tx:
                 osr, shifted = tx.popleft(), 0
                 on_fifo(clock)
         elif kind == _JMP_X_DOWN:
             if operand == pc:
-                clocks, x = clocks * (x + 1), _WORD
+                clocks, x = clocks * (x + 1), WORD
             elif x:
                 following, x = operand, x - 1
             else:
-                x = _WORD
+                x = WORD
         elif kind == _JMP:
             if field == _PIN:
                 if clock > turn.last_clock:
                     break
-                jumps = block.pins.read(clock) >> machine._jmp_pin & 1
+                jumps = block.pins.read(clock) >> machine.jmp_pin & 1
             elif field == _ALWAYS:
                 if operand == pc:
                     break
@@ -100,7 +100,7 @@ def run_stretch(machine: StateMachine, last_clock: int) -> bool:
             if jumps:
                 following = operand
         elif kind == _PULL:
-            if not tx or clock > turn.last_clock or machine._autopull:
+            if not tx or clock > turn.last_clock or machine.autopull:
                 break
             osr, shifted = tx.popleft(), 0
             on_fifo(clock)
@@ -115,7 +115,7 @@ def run_stretch(machine: StateMachine, last_clock: int) -> bool:
             elif clock > turn.last_clock:
                 break
             elif kind == _SET:
-                machine._write_pins(clock, machine._set_base, machine._set_count, value, False)
+                machine.write_pins(clock, machine.set_base, machine.set_count, value, False)
                 written = -1
             else:
                 write(index, clock, out_mask, written := value << out_base & out_mask, False)
@@ -123,5 +123,5 @@ def run_stretch(machine: StateMachine, last_clock: int) -> bool:
         clock += clocks
 
     machine.due, machine.pc, machine.x, machine.y = clock, pc, x, y
-    machine.osr, machine._osr_bits = osr, shifted
+    machine.osr, machine.osr_bits = osr, shifted
     return clock != began

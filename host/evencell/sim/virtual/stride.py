@@ -3,7 +3,8 @@
 import json
 
 from balancer.gates.timing import CLOCK_HZ
-from evencell.sim.circuit import Circuit, TwinnedChip
+from evencell.sim.chips.interfaces import TwinnedChip
+from evencell.sim.circuit import Circuit
 
 _LONGEST_CLOCKS = CLOCK_HZ
 _ALLOWED_DRIFT_CODES = 1.0  # of any ADC input over one stride, which is within the chip's noise

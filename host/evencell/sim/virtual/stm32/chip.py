@@ -201,10 +201,8 @@ class Stm32Chip:
             self._replan()
 
     def notice_outside(self, clock: int) -> None:
-        disturbed, self._disturbances = (
-            self.circuit.disturbances != self._disturbances,
-            self.circuit.disturbances,
-        )
+        disturbed = self.circuit.disturbances != self._disturbances
+        self._disturbances = self.circuit.disturbances
         if disturbed or self.circuit.needs_every_edge():
             self.interrupt(clock)
         if disturbed:

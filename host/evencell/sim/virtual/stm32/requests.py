@@ -1,26 +1,22 @@
-"""Answers an STM32 guest's requests for pins and registers. Its buses are served like an RP2040's."""
+"""Answers an STM32 guest's requests for pins and registers."""
 
 import struct
 from functools import partial
-from typing import cast
 
 from evencell.sim.can.bus import Bus
 from evencell.sim.can.on_chip import OnChipCan
-from evencell.sim.virtual.chip import Chip
+from evencell.sim.virtual.buses import Buses
 from evencell.sim.virtual.guest import messages as m
-from evencell.sim.virtual.peripherals import Peripherals
 from evencell.sim.virtual.stm32 import can_requests
 from evencell.sim.virtual.stm32.chip import Stm32Chip
 
-_SHARED = (m.I2C_WRITE, m.I2C_READ, m.SPI_CHIPS, m.SPI_TRANSFER, m.STATUS)
 
-
-class Stm32Peripherals(Peripherals):
+class Stm32Peripherals(Buses):
     def __init__(self, chip: Stm32Chip) -> None:
-        super().__init__(cast(Chip, chip))  # the shared handlers use only its circuit
+        super().__init__(chip.circuit)
         self._stm32 = chip
         self._can = chip.circuit.on_chip_can or OnChipCan(Bus())  # with nothing wired to it
-        self.handlers = {request: self.handlers[request] for request in _SHARED} | {
+        self.handlers |= {
             m.REGISTER_READ: self._read,
             m.REGISTER_WRITE: self._write,
             m.CAN_CALL: partial(can_requests.serve, self._can),
