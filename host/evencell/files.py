@@ -1,10 +1,12 @@
-"""Decode a user's text file, whichever editor or shell wrote it."""
+"""Read a user's file, whichever editor or shell wrote it, and replace one safely."""
 
 import codecs
+import os
 import re
+import shutil
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -52,6 +54,8 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 @contextmanager
 def opened(path: Path, limit_bytes: int) -> Iterator[IO[bytes]]:
     """A regular file of bounded size, open for reading."""
+    if "\0" in str(path):
+        raise InputError(f"{path} has a NUL character in its name; check the path.")
     try:
         # Looked at before opening, because opening a FIFO or a serial device can block for ever.
         mode = path.stat().st_mode
@@ -69,6 +73,28 @@ def opened(path: Path, limit_bytes: int) -> Iterator[IO[bytes]]:
         raise InputError(
             f"Cannot read {path} ({error.strerror}); check the path and its permissions."
         ) from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A name to write under. The file replaces `path` only once it is whole."""
+    target = Path(os.path.realpath(path))  # write through a link, not over it
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise InputError(f"{path} is a folder or a device; choose another name.")
+    partial = target.with_name(f".evencell-{os.urandom(4).hex()}.part")
+    try:
+        yield partial
+        if os.path.exists(target):
+            shutil.copymode(target, partial)
+        os.replace(partial, target)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
+        raise InputError(
+            f"Cannot write {path} ({reason}); check the folder, its permissions and its free space."
+        ) from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
 def detect_encoding(data: bytes) -> tuple[str, bytes]:

@@ -1,11 +1,12 @@
 """Text files as editors and shells really write them."""
 
+import errno
 import os
 
 import pytest
 
 from evencell.errors import InputError
-from evencell.files import read_text
+from evencell.files import read_text, replacing
 
 TEXT = '# Lr = 5 µH, 25 °C, 电池一 🔋\nname = "bench"\ncells = 4\n'
 
@@ -60,6 +61,21 @@ def test_paths_that_are_not_files(tmp_path):
         read_text(tmp_path, 10)
     with pytest.raises(InputError, match="check the path"):
         read_text(tmp_path / ("x" * 5000), 10)
+    with pytest.raises(InputError, match="NUL"):
+        read_text(tmp_path / "a\0b", 10)
+
+
+def test_a_file_is_replaced_whole_or_not_at_all(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("old")
+    path.chmod(0o600)
+    with pytest.raises(InputError, match="No space"), replacing(path) as partial:
+        partial.write_text("half")
+        raise OSError(errno.ENOSPC, "")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    with replacing(path) as partial:
+        partial.write_text("new")
+    assert path.read_text() == "new" and path.stat().st_mode & 0o777 == 0o600
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs FIFOs")

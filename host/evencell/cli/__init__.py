@@ -10,7 +10,21 @@ from typing import Annotated, NoReturn
 import typer
 
 from balancer import VERSION
-from evencell.cli import bench, compare, control, design, inspect, install, simulation, view
+from evencell.cli import (
+    capture,
+    compare,
+    control,
+    design,
+    hil,
+    inspect,
+    install,
+    recordings,
+    replay,
+    selftest,
+    simulation,
+    view,
+    virtual,
+)
 from evencell.errors import EvencellError, InputError
 
 app = typer.Typer(
@@ -21,8 +35,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _module in (simulation, design, install, view, control, bench, inspect, compare):
-    app.add_typer(_module.commands)
+for _group in (
+    (simulation, virtual, design),
+    (install, view, recordings, control),
+    (hil, capture, replay, selftest, inspect, compare),
+):
+    for _module in _group:
+        app.add_typer(_module.commands)
 
 
 def _show_version(wanted: bool) -> None:
@@ -33,11 +52,14 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    pass
+    from evencell.device.signals import signals_as_interrupts
+
+    context.with_resource(signals_as_interrupts())  # and typer turns an interrupt into exit status 130
 
 
 def main() -> None:

@@ -1,29 +1,25 @@
 """selftest campaign."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from evencell.cli.options import AsJson, report, table
+from evencell.cli.options import AsJson, Firmware, board_option, option, report, table
 from evencell.errors import InputError
+
+Runs = Annotated[int, typer.Option(metavar="N", min=1, max=100_000, help="Each has the next seed and board.")]
+Boards = Annotated[list[str] | None, board_option("Repeatable. Default: all shipped.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="Of the first run.")]
 
 
 def campaign(
-    runs: Annotated[
-        int, typer.Option(metavar="N", min=1, max=100_000, help="Each has the next seed and board.")
-    ] = 1000,
-    boards: Annotated[
-        list[str] | None, typer.Option("--board", "-b", metavar="B", help="Repeatable. Default: all shipped.")
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the first run.")] = 1,
+    runs: Runs = 1000,
+    boards: Boards = None,
+    seed: Seed = 1,
     faults: Annotated[
-        list[str] | None,
-        typer.Option("--fault", metavar="NAME", help="Only this fault or group. Repeatable."),
+        list[str] | None, option("--fault", "NAME", "Only this fault or group. Repeatable.")
     ] = None,
-    firmware: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A folder with main.py and balancer/ to try instead.")
-    ] = None,
+    firmware: Firmware = None,
     as_json: AsJson = False,
 ) -> None:
     """Strike virtual boards with faults at random instants. The circuit's currents and cells are checked."""

@@ -3,12 +3,23 @@
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from evencell.cli import reading
-from evencell.cli.options import AsJson, Image, Overrides, parse_volts, report
+from evencell.cli.options import (
+    AsJson,
+    Image,
+    Module,
+    Overrides,
+    board_option,
+    option,
+    parse_volts,
+    plot_option,
+    report,
+    with_options,
+)
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,77 +31,54 @@ Names = list[str] | None
 
 
 @commands.command()
+@with_options(reading.CAPTURE_OPTIONS)
 def compare(
     a: Annotated[
         str, typer.Argument(metavar="A", help="What was measured: a file, a port, `board` or model:BOARD.")
     ],
     b: Annotated[str, typer.Argument(metavar="B", help="The reference, of any of those kinds.")],
-    board: Annotated[
-        str | None,
-        typer.Option("--board", "-b", metavar="B", help="The profile whose dead time A must keep."),
-    ] = None,
+    board: Annotated[str | None, board_option("The profile whose dead time A must keep.")] = None,
     mapping: Annotated[
-        Names, typer.Option("--map", metavar="IN_A=IN_B", help="Compare only these channels. Repeatable.")
+        Names, option("--map", "IN_A=IN_B", "Compare only these channels. Repeatable.")
     ] = None,
-    plot: Annotated[
-        list[Path] | None,
-        typer.Option("--plot", "--out", "-o", metavar="FILE", help="Write the overlay: .svg, .png."),
-    ] = None,
+    plot: Annotated[list[Path] | None, plot_option("Write the overlay: .svg, .png. Repeatable.")] = None,
     tolerance_pct: Annotated[
-        float, typer.Option(metavar="PCT", help="The band, as a share of B's span.")
+        float, option("--tolerance-pct", "PCT", "The band, as a share of B's span.")
     ] = 5,
     tolerance: Annotated[
-        float | None, typer.Option(metavar="X", help="The band in volts or amperes instead.")
+        float | None, option("--tolerance", "X", "The band in volts or amperes instead.")
     ] = None,
     edge_tolerance_ns: Annotated[
-        float | None, typer.Option(metavar="NS", help="Default: a sample of each side, and at least 20.")
+        float | None, option("--edge-tolerance-ns", "NS", "Default: a sample of each side, and at least 20.")
     ] = None,
     scale: Annotated[
-        Names,
-        typer.Option(metavar="NAME=X|auto|none", help="Multiply a channel of A. Default: powers of ten."),
+        Names, option("--scale", "NAME=X|auto|none", "Multiply a channel of A. Default: powers of ten.")
     ] = None,
-    offset: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Move B by this, instead of aligning.")
-    ] = None,
-    clock_ppm: Annotated[float, typer.Option(metavar="PPM", help="How far the two clocks may differ.")] = 100,
+    offset: Annotated[str | None, option("--offset", "TIME", "Move B by this, instead of aligning.")] = None,
+    clock_ppm: Annotated[float, option("--clock-ppm", "PPM", "How far the two clocks may differ.")] = 100,
     smooth_ns: Annotated[
-        float, typer.Option(metavar="NS", help="Average analog signals over this, against ringing.")
+        float, option("--smooth-ns", "NS", "Average analog signals over this, against ringing.")
     ] = 0,
-    analog: Annotated[
-        Names, typer.Option(metavar="NAME", help="Judge this channel of A by the band.")
-    ] = None,
-    digital: Annotated[
-        Names, typer.Option(metavar="NAME", help="Judge this channel of A by its edges.")
-    ] = None,
+    analog: Annotated[Names, option("--analog", "NAME", "Judge this channel of A by the band.")] = None,
+    digital: Annotated[Names, option("--digital", "NAME", "Judge this channel of A by its edges.")] = None,
     window: reading.Window = None,
     threshold: reading.Threshold = None,
     glitch_ns: reading.GlitchNs = 0,
-    module: Annotated[
-        int, typer.Option(metavar="N", help="Which group of pins, on a board or the model.")
-    ] = 1,
+    module: Module = 1,
     tank: Annotated[
-        int | None, typer.Option(metavar="N", help="The model's tank or winding whose current is current_a.")
+        int | None, option("--tank", "N", "The model's tank or winding whose current is current_a.")
     ] = None,
-    cells: Annotated[str | None, typer.Option(metavar="V,V,...", help="The model's cell voltages.")] = None,
+    cells: Annotated[str | None, option("--cells", "V,V,...", "The model's cell voltages.")] = None,
     overrides: Overrides = None,
     image: Image = None,
-    sample_rate: reading.SampleRate = None,
-    time_unit: reading.TimeUnit = None,
-    time_column: reading.TimeColumn = None,
-    run: reading.Run = None,
-    skip_bad_rows: reading.SkipBadRows = False,
-    encoding: reading.Encoding = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    date_order: reading.DateOrder = None,
-    member: reading.Member = None,
     as_json: AsJson = False,
+    **how_to_read: Any,
 ) -> None:
-    """Align two recordings and name their first difference. The exit status is 1 if there is one."""
+    """Align two captures and name their first difference. The exit status is 1 if there is one."""
     from evencell.waveforms.compare import compare as compare_captures
     from evencell.waveforms.export import PICTURES, check_output, write_figure
     from evencell.waveforms.figure import overlay_figure
-    from evencell.waveforms.options import CompareOptions, ReadOptions
+    from evencell.waveforms.options import CompareOptions
     from evencell.waveforms.read import read_capture
 
     scale = scale or []
@@ -111,10 +99,7 @@ def compare(
         analog=tuple(analog or ()),
         digital=tuple(digital or ()),
     )
-    rate_hz = reading.parse_rate(sample_rate)
-    read_options = ReadOptions(
-        encoding, separator, decimal, date_order, member, rate_hz, time_unit, time_column, run, skip_bad_rows
-    )
+    read_options = reading.read_options(**how_to_read)
     for path in plot or []:
         check_output(path, PICTURES, [Path(a), Path(b)])
     kinds = {side: _kind(side) for side in (a, b)}
@@ -149,7 +134,8 @@ def compare(
     result = compare_captures(captures[a], captures[b], options, profile)
     for path in plot or []:
         write_figure(overlay_figure(result), path)
-    report(as_json, result.document(), *result.lines(), *(f"Wrote {path}." for path in plot or []))
+    document = result.document() | {"written": [str(path) for path in plot or []]}
+    report(as_json, document, *result.lines(), *(f"Wrote {path}." for path in plot or []))
     raise typer.Exit(0 if result.passed else 1)
 
 

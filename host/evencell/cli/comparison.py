@@ -9,46 +9,84 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from evencell.cli.options import report, table
+from evencell.cli.options import check_positive, option, plot_option, refuse, report, table
+from evencell.cli.reading import TABLE_OPTIONS, text_option
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
     from evencell.studies.comparison.fit import Entrant
     from evencell.studies.comparison.outcome import Outcome, Refusal, Trial
 
-TARGET_MV = 30
-BLEED_MA = 100
+_TARGET_MV = 30
+_BLEED_MA = 100
 _ENDINGS = {
     "timed out": "ran out of board time before it, or the load, had finished; raise --duration.",
     "empty or full": "was stopped when a cell ran empty or full.",
 }
 
 
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Comparison")
+def _number(flag: str, metavar: str, text: str) -> tuple[Any, None]:
+    return Annotated[float | None, option(flag, metavar, text)], None
 
 
-Capacity = Annotated[str | None, _option("--capacity", "MAH,...", "Of the real cells: one, or one each.")]
-LoadSource = Annotated[
-    str | None, _option("--load", "A|FILE", "Amperes, or a table of time and current. Positive discharges.")
-]
-LoadScale = Annotated[float, _option("--load-scale", "X", "Multiplies the load; -1 turns its sign.")]
-CurrentColumn = Annotated[str | None, _option("--current", "NAME", "The load's column: a heading, or #N.")]
-Target = Annotated[
-    float | None, _option("--target-mv", "MV", f"The spread that counts as balanced; default {TARGET_MV}.")
-]
-Bleed = Annotated[float | None, _option("--bleed-ma", "MA", f"The baseline's current; default {BLEED_MA}.")]
-Plot = Annotated[Path | None, _option("--plot", "FILE", "Save a picture, as .png or .svg.")]
+OPTIONS = {
+    **text_option("--capacity-mah", "MAH,...", "Of the real cells: one, or one each."),
+    "target_mv": _number("--target-mv", "MV", f"The spread that counts as balanced; default {_TARGET_MV}."),
+    "bleed_ma": _number("--bleed-ma", "MA", f"The baseline's current; default {_BLEED_MA}."),
+    "plot": (Annotated[Path | None, plot_option("Save a picture, as .png or .svg.")], None),
+    **text_option("--load", "A|FILE", "Amperes, or a table of time and current. Positive discharges."),
+    "load_scale": _number("--load-scale", "X", "Multiplies the load; -1 turns its sign."),
+    **text_option("--current", "COLUMN", "The load's column: a heading, or #N."),
+    **TABLE_OPTIONS,
+}
 
 
-def parse_numbers(text: str | None, option: str) -> list[float] | None:
+def compare_boards(
+    boards: list[str],
+    cells: str | None,
+    duration_s: float,
+    overrides: list[str],
+    firmware: Path | None,
+    as_json: bool,
+    *,
+    capacity_mah: str | None,
+    target_mv: float | None,
+    bleed_ma: float | None,
+    plot: Path | None,
+    load: str | None,
+    load_scale: float | None,
+    **how_to_read: Any,
+) -> None:
+    from evencell.replay.log import LogOptions
+    from evencell.studies.comparison.fit import enter
+    from evencell.studies.comparison.load import make_load
+    from evencell.studies.comparison.outcome import Trial
+    from evencell.studies.comparison.pack import Pack
+
+    check_positive(target_mv, "--target-mv")
+    check_positive(bleed_ma, "--bleed-ma")
+    if load is None:
+        of_load = {f"--{name.replace('_', '-')}": value for name, value in how_to_read.items()}
+        refuse({"--load-scale": load_scale} | of_load, "only goes with --load")
+    if plot:
+        _check_plot_path(plot)
+    entrants = enter(boards, overrides)
+    pack = Pack.like(
+        entrants[0].profile, _numbers(cells, "--cells"), _numbers(capacity_mah, "--capacity-mah")
+    )
+    drawn = make_load(load, 1 if load_scale is None else load_scale, LogOptions(**how_to_read))
+    trial = Trial(pack, drawn, (target_mv or _TARGET_MV) / 1000, duration_s, firmware)
+    _run_and_report(entrants, trial, bleed_ma or _BLEED_MA, plot, as_json)
+
+
+def _numbers(text: str | None, flag: str) -> list[float] | None:
     try:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"{option} needs numbers with commas between and a decimal point.") from None
+        raise InputError(f"{flag} needs numbers with commas between and a decimal point.") from None
 
 
-def check_plot_path(path: Path) -> None:
+def _check_plot_path(path: Path) -> None:
     """Before the runs are spent on it."""
     if path.suffix.lower() not in (".png", ".svg") or os.path.isdir(path):
         raise InputError(f"--plot cannot write {path}; give a file's name that ends in .png or .svg.")
@@ -58,14 +96,14 @@ def check_plot_path(path: Path) -> None:
         raise InputError("--plot needs matplotlib; install evencell with its [plot] extra.")
 
 
-def compare_boards(
+def _run_and_report(
     entrants: list["Entrant"], trial: "Trial", bleed_ma: float, plot_path: Path | None, as_json: bool
 ) -> None:
+    from evencell.files import replacing
     from evencell.studies.comparison import words
     from evencell.studies.comparison.outcome import Outcome, Refusal, baseline, compare
     from evencell.studies.comparison.plot import plot
     from evencell.text import printable
-    from evencell.waveforms.write import write_whole
 
     results = []
     for result in compare(entrants, trial):
@@ -85,14 +123,17 @@ def compare_boards(
         "boards": [asdict(outcome) for outcome in outcomes],
         "baseline": asdict(rows[-1]),
         "left_out": [asdict(refusal) for refusal in refusals],
+        "written": [str(plot_path)] if plot_path else [],
     }
     cells = [[words.label(row), *words.figures(row).values()] for row in rows]
     lines = table([["Board", *words.figures(rows[0])], *cells])
     notes = [words.OWN_CELLS_ONLY] * any("*" in row[1] for row in cells)
     notes += [*_remarks(rows, refusals), *trial.load.notes]
-    report(as_json, document, f"{words.title(trial)}:", "", *lines, *[""] * bool(notes), *notes)
     if plot_path:
-        write_whole(plot_path, plot(trial, rows, plot_path.suffix.lower()[1:]))
+        with replacing(plot_path) as partial:
+            partial.write_bytes(plot(trial, rows, plot_path.suffix.lower()[1:]))
+        notes.append(f"Wrote {plot_path}.")
+    report(as_json, document, f"{words.title(trial)}:", "", *lines, *[""] * bool(notes), *notes)
     raise typer.Exit(1 if any(outcome.faults for outcome in outcomes) else 0)
 
 

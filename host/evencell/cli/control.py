@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from evencell.cli.options import AsJson, Image, PortName, connect, parse_volts, report, table
+from evencell.cli.options import AsJson, Image, PortName, connect, option, parse_volts, report, switch, table
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,9 +56,8 @@ def status(port: PortName = None, image: Image = None, as_json: AsJson = False) 
     ]
     if history:
         rows.append(["", "`evencell lead-up` fetches the seconds before the last fault."])
-    document = (
-        asdict(about) | sample_record(about, sample) | {"build": board.details["build"], "history": history}
-    )
+    own = {"name": about.name or None, "build": board.details["build"], "history": history}
+    document = asdict(about) | sample_record(about, sample) | own
     report(as_json, document, *table(rows))
     raise typer.Exit(1 if sample.faults else 0)
 
@@ -66,9 +65,7 @@ def status(port: PortName = None, image: Image = None, as_json: AsJson = False) 
 @commands.command()
 def start(
     port: PortName = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Switch whatever the spread; protections stay on.")
-    ] = False,
+    force: Annotated[bool, switch("--force", "Switch whatever the spread; protections stay on.")] = False,
     image: Image = None,
     as_json: AsJson = False,
 ) -> None:
@@ -102,7 +99,7 @@ def set_settings(
         list[str] | None, typer.Argument(metavar="KEY=VALUE", help="Leave them out to list the settings.")
     ] = None,
     port: PortName = None,
-    reset: Annotated[bool, typer.Option("--reset", help="Go back to the flashed profile's values.")] = False,
+    reset: Annotated[bool, switch("--reset", "Go back to the flashed profile's values.")] = False,
     image: Image = None,
     as_json: AsJson = False,
 ) -> None:
@@ -125,35 +122,30 @@ def set_settings(
 def calibrate(
     port: PortName = None,
     cells: Annotated[
-        str | None, typer.Option(metavar="V,V,...", help="Each cell by your meter, from the negative end.")
+        str | None, option("--cells", "V,V,...", "Each cell by your meter, from the negative end.")
     ] = None,
-    bus: Annotated[str | None, typer.Option(metavar="V", help="The ZCS bus capacitor by your meter.")] = None,
+    aux: Annotated[str | None, option("--aux", "V", "The bus or auxiliary battery by your meter.")] = None,
     second_point: Annotated[
-        bool, typer.Option("--second-point", help="Fit offsets too, through this and the last measurement.")
+        bool, switch("--second-point", "Fit offsets too, through this and the last measurement.")
     ] = False,
-    reset: Annotated[bool, typer.Option("--reset", help="Forget the calibration.")] = False,
+    reset: Annotated[bool, switch("--reset", "Forget the calibration.")] = False,
     image: Image = None,
     as_json: AsJson = False,
 ) -> None:
-    """Correct each channel's gain and offset against a meter, or list them."""
+    """Correct the readings against a meter. With no values, list each channel's gain and offset."""
     from evencell.device import calibrate as fitting
 
-    if (reset and cells) or (not cells and (bus or second_point)):
-        raise InputError("Give --cells (with --bus or --second-point if you like), or --reset alone.")
+    if (reset and cells) or (not cells and (aux or second_point)):
+        raise InputError("Give --cells (with --aux or --second-point if you like), or --reset alone.")
     with connect(port, image) as board:
         if cells:
-            if bus and "bus_mv" not in board.details["aux"]:
-                raise InputError("This board measures no bus; leave out --bus.")
             cell_v = parse_volts(cells, "--cells", board.description.cell_count)
-            record = fitting.calibrate(
-                board, cell_v, parse_volts(bus, "--bus", 1) if bus else [], second_point
-            )
-        else:
-            record = (
-                fitting.reset_calibration(board) if reset else board.command("calibration")["calibration"]
-            )
+            fitting.calibrate(board, cell_v, parse_volts(aux, "--aux", 1) if aux else [], second_point)
+        elif reset:
+            fitting.reset_calibration(board)
+        stored = board.command("calibration")
+    names, record = fitting.channel_names(board, stored), stored["calibration"]
     gains, offsets = [ppm / 1e6 for ppm in record["gain_ppm"]], record["offset_mv"]
-    rows = [
-        [str(n), f"{g:.6f}", f"{mv:+d} mV"] for n, (g, mv) in enumerate(zip(gains, offsets, strict=True), 1)
-    ]
-    report(as_json, {"gain": gains, "offset_mv": offsets}, *table([["CHANNEL", "GAIN", "OFFSET"], *rows]))
+    rows = [[name, f"{g:.6f}", f"{mv:+d} mV"] for name, g, mv in zip(names, gains, offsets, strict=True)]
+    document = {"channels": names, "gain": gains, "offset_mv": offsets}
+    report(as_json, document, *table([["CHANNEL", "GAIN", "OFFSET"], *rows]))

@@ -1,13 +1,12 @@
 """design."""
 
-import inspect
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from evencell.cli.options import AsJson, report, table
+from evencell.cli.options import AsJson, option, out_option, report, switch, table, with_options
 from evencell.errors import EvencellError, InputError
 
 if TYPE_CHECKING:
@@ -34,33 +33,22 @@ class _Converters(TyperGroup):
         if cmd_name not in REQUIREMENTS:
             raise InputError(f"{cmd_name!r:.40} is no converter; {suggest(cmd_name, REQUIREMENTS)}")
 
-        def command(
-            out: Annotated[
-                Path | None,
-                typer.Option("--out", "-o", metavar="FILE", help="Write the profile, as FILE.toml."),
-            ] = None,
-            force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
-            as_json: AsJson = False,
-            **given: str | None,
-        ) -> None:
-            _design(
-                cmd_name,
-                {name: text for name, text in given.items() if text is not None},
-                out,
-                force,
-                as_json,
-            )
-
-        parameters = list(inspect.signature(command).parameters.values())[:-1]
+        options = {}
         for each in REQUIREMENTS[cmd_name].values():
             metavar = "|".join(each.choices) or f"<{each.unit or 'number'}>"
             words = each.help + (f" Default: {each.default}." if each.default else "")
-            kind = Annotated[str | None, typer.Option(each.option, metavar=metavar, help=words)]
-            parameters.append(
-                inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-            )
-        vars(command)["__signature__"] = inspect.Signature(parameters)
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+            options[each.name] = (Annotated[str | None, option(each.option, metavar, words)], None)
+
+        @with_options(options)
+        def command(
+            out: Annotated[Path | None, out_option("Write the profile, as FILE.toml.")] = None,
+            force: Annotated[bool, switch("--force", "Replace files that exist.")] = False,
+            as_json: AsJson = False,
+            **requirements: str | None,
+        ) -> None:
+            given = {name: text for name, text in requirements.items() if text is not None}
+            _design(cmd_name, given, out, force, as_json)
+
         app = typer.Typer(add_completion=False, rich_markup_mode=None)
         summary = SUMMARIES[cmd_name]
         app.command(cmd_name, help=summary, short_help=summary, epilog=_NOTATION)(command)
@@ -113,7 +101,7 @@ def _describe(sheet: "Sheet", paper: dict[str, float]) -> list[str]:
     from evencell.design.files import command_for
     from evencell.design.notation import spell
 
-    asked = [option.removeprefix("--").replace("=", " ") for option in command_for(sheet)[3:]]
+    asked = [flag.removeprefix("--").replace("=", " ") for flag in command_for(sheet)[3:]]
     steps = [["Step", "Result", *["Paper"] * bool(paper), "From"]]
     for step in sheet.steps.values():
         theirs = [spell(paper[step.key], step.unit) if step.key in paper else ""] * bool(paper)
@@ -150,5 +138,5 @@ def _document(sheet: "Sheet", paper: dict[str, float], written: list[Path]) -> d
             {key: getattr(check, key) for key in check_keys} | {"unit": si_unit(check.unit)}
             for check in sheet.checks
         ],
-        "files": list(map(str, written)),
+        "written": list(map(str, written)),
     }

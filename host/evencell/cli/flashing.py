@@ -15,6 +15,7 @@ from evencell.device.names import load_names
 from evencell.monitor.lines import status_line
 from evencell.text import printable
 
+_RESULTS = {"first": "installed", "beside": "updated", "in place": "replaced", "rollback": "rolled back"}
 _NOTES = {
     "beside": "It passed its health check.",
     "in place": "It replaced the version before it, so there is none to roll back to.",
@@ -27,9 +28,7 @@ def flash_and_confirm(boards: list[Attached], job: Job) -> list[Outcome]:
     again = [
         index
         for index, outcome in enumerate(outcomes)
-        if isinstance(outcome.error, OtherConverter)
-        and sys.stdin.isatty()
-        and typer.confirm(printable(f"{outcome.error.danger}. Flash it all the same?"), err=True)
+        if isinstance(outcome.error, OtherConverter) and sys.stdin.isatty() and _confirms(outcome.error)
     ]
     if again:
         confirmed = replace(job, confirmed=True, install_micropython=False)
@@ -38,6 +37,13 @@ def flash_and_confirm(boards: list[Attached], job: Job) -> list[Outcome]:
         ):
             outcomes[index] = replace(outcome, got_micropython=outcomes[index].got_micropython)
     return outcomes
+
+
+def _confirms(change: OtherConverter) -> bool:
+    try:
+        return typer.confirm(printable(f"{change.danger}. Flash it all the same?"), err=True)
+    except typer.Abort:  # which would exit with 1
+        raise KeyboardInterrupt from None
 
 
 def _with_bars(boards: list[Attached], job: Job) -> list[Outcome]:
@@ -62,7 +68,7 @@ def _document(outcome: Outcome, names: dict[str, str]) -> dict[str, Any]:
         "build": flashed.build,
         "bench": flashed.board.description.bench,
         "how": flashed.how,
-        "files": flashed.files,
+        "file_count": flashed.files,
         "sent": flashed.sent,
         "sent_bytes": flashed.sent_bytes,
         "moved_main_to": flashed.moved_main_to,
@@ -112,18 +118,12 @@ def report_many(outcomes: list[Outcome], as_json: bool) -> None:
                 entry["error"] if entry["port"] in entry["error"] else f"{entry['port']}: {entry['error']}"
             )
         else:
-            result = {
-                "first": "installed",
-                "beside": "updated",
-                "in place": "replaced",
-                "rollback": "rolled back",
-            }
             faults = ", ".join(dict.fromkeys(fault["name"] for fault in entry["faults"]))
             state = (
                 entry["state"] + (f" ({faults})" if faults else "") + (", bench" if entry["bench"] else "")
             )
-            sent = f"{len(entry['sent'])}/{entry['files']}"
-            rows.append([*row, result.get(entry["how"], entry["how"]), sent, entry["build"], state])
+            sent = f"{len(entry['sent'])}/{entry['file_count']}"
+            rows.append([*row, _RESULTS.get(entry["how"], entry["how"]), sent, entry["build"], state])
             notes += _moved(entry["port"], entry["moved_main_to"])
     failed = sum(outcome.error is not None for outcome in outcomes)
     summary = f"{len(outcomes) - failed} of {len(outcomes)} boards done."

@@ -6,7 +6,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from evencell.cli.options import AsJson, Bench, BoardName, Firmware, Image, Overrides, report
+from evencell.cli.options import (
+    AsJson,
+    Bench,
+    BoardName,
+    Firmware,
+    Image,
+    Overrides,
+    Wait,
+    check_positive,
+    option,
+    port_option,
+    refuse,
+    report,
+    switch,
+)
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,59 +28,39 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-Wait = Annotated[
-    float, typer.Option(metavar="SECONDS", min=0, max=1e6, help="Queue this long for a locked port.")
-]
-
 
 @commands.command()
 def hil(
     board: BoardName,
     ports: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--port",
-            "-p",
-            metavar="P",
-            help="As for other commands. Repeat it to spread the cases over several boards.",
-        ),
+        list[str] | None, port_option("As for other commands. Repeat it to spread the cases over boards.")
     ] = None,
     bench: Bench = False,
-    flash: Annotated[bool, typer.Option("--flash", help="Flash the board first.")] = False,
-    select: Annotated[
-        str | None,
-        typer.Option("-k", "--select", metavar="EXPR", help="Run only matching cases, as in pytest."),
-    ] = None,
-    stop_at_failure: Annotated[bool, typer.Option("-x", "--exitfirst", help="End at a failure.")] = False,
-    each_board: Annotated[bool, typer.Option("--each-board", help="Run every case on every board.")] = False,
+    flash: Annotated[bool, switch("--flash", "Flash the board first.")] = False,
+    select: Annotated[str | None, option("--select -k", "EXPR", "Only matching cases, as in pytest.")] = None,
+    stop_at_failure: Annotated[bool, switch("--exitfirst -x", "End at a failure.")] = False,
+    each_board: Annotated[bool, switch("--each-board", "Run every case on every board.")] = False,
     suites: Annotated[
-        list[Path] | None,
-        typer.Option("--suite", metavar="DIR", help="Run these cases, not the shipped ones. Repeatable."),
+        list[Path] | None, option("--suite", "DIR", "Run these cases, not the shipped ones. Repeatable.")
     ] = None,
-    junit: Annotated[
-        Path | None, typer.Option("--junit", "--junit-xml", metavar="FILE", help="Write JUnit XML.")
-    ] = None,
-    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report with overlays.")] = None,
+    junit: Annotated[Path | None, option("--junit --junit-xml", "FILE", "Write JUnit XML.")] = None,
+    html: Annotated[Path | None, option("--html", "FILE", "Write a report with overlays.")] = None,
     update: Annotated[
-        bool, typer.Option("--update", help="With --suite: show how each reference differs, and replace it.")
+        bool, switch("--update", "With --suite: show how each reference differs, and replace it.")
     ] = False,
     record: Annotated[
-        Path | None, typer.Option(metavar="DIR/NAME", help="Make a new case from this known-good board.")
+        Path | None, option("--record", "DIR/NAME", "Make a new case from this known-good board.")
     ] = None,
-    cells: Annotated[str | None, typer.Option(metavar="V,V,...", help="With --record: the cells.")] = None,
-    aux: Annotated[
-        float | None, typer.Option(metavar="V", help="With --record: the bus or the auxiliary battery.")
-    ] = None,
+    cells: Annotated[str | None, option("--cells", "V,V,...", "With --record: the cells.")] = None,
+    aux: Annotated[float | None, option("--aux", "V", "With --record: the bus or auxiliary battery.")] = None,
     comparators: Annotated[
-        str | None, typer.Option(metavar="N,N,...", help="With --record on a bench board: a reading a cycle.")
+        str | None, option("--comparators", "N,N,...", "With --record on a bench board: a reading a cycle.")
     ] = None,
-    module: Annotated[
-        int | None, typer.Option(metavar="N", help="With --record: which pins or tank.")
-    ] = None,
-    current: Annotated[bool, typer.Option("--current", help="With --record: the model's current.")] = False,
-    log: Annotated[Path | None, typer.Option(metavar="FILE", help="With --record: replay this log.")] = None,
+    module: Annotated[int | None, option("--module", "N", "With --record: which pins or tank.")] = None,
+    current: Annotated[bool, switch("--current", "With --record: the model's current.")] = False,
+    log: Annotated[Path | None, option("--log", "FILE", "With --record: replay this log.")] = None,
     noise: Annotated[
-        int | None, typer.Option(metavar="SEED", help="Give a simulated board sensor noise and edge jitter.")
+        int | None, option("--noise", "SEED", "Give a simulated board sensor noise and edge jitter.")
     ] = None,
     wait: Wait = 0,
     overrides: Overrides = None,
@@ -78,20 +72,21 @@ def hil(
     from evencell.hil.runner import Plan, run_suite
     from evencell.hil.setup import Setup
 
+    check_positive(wait or None, "--wait")
     setup = Setup(board, (*(ports or ()),), (*(overrides or ()),), bench, flash, firmware, image, noise, wait)
     of_waveforms: dict[str, Any] = {
         "--cells": cells,
         "--aux": aux,
         "--comparators": comparators,
         "--module": module,
+        "--current": current or None,
     }
-    of_waveforms["--current"] = current or None
     if log:
-        _refuse(of_waveforms, "does not go with --log")
+        refuse(of_waveforms, "does not go with --log")
     if (record or update) and len(setup.ports) > 1:
         raise InputError("A reference comes from one board; give one --port.")
     if record:
-        _refuse(
+        refuse(
             {"--suite": suites, "--junit": junit, "--html": html, "-k": select}, "does not go with --record"
         )
         kind = "replay" if log else "current" if current else "gates"
@@ -99,7 +94,7 @@ def hil(
         stimulus["comparators"] = comparators and comparators.split(",")
         _record(setup, record, kind, log, stimulus, 1 if module is None else module, as_json)
         return
-    _refuse(of_waveforms | {"--log": log}, "only goes with --record")
+    refuse(of_waveforms | {"--log": log}, "only goes with --record")
     if update and not suites:
         raise InputError(
             "--update needs --suite; the shipped references come from ngspice, not from a board."
@@ -107,13 +102,8 @@ def hil(
     plan = Plan(suites or (), select, None, stop_at_failure, each_board, update, junit, html)
     outcome = run_suite(setup, plan, sys.stderr if as_json else sys.stdout)
     if as_json:
-        report(True, outcome)
+        report(True, outcome | {"written": [str(path) for path in (junit, html) if path]})
     raise typer.Exit(1 if outcome["failed"] else 0)
-
-
-def _refuse(options: dict[str, Any], why: str) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"{given[0]} {why}; leave it out.")
 
 
 def _record(
@@ -124,4 +114,5 @@ def _record(
     stimulus = {key: value for key, value in given.items() if value is not None}
     made = record_case(setup, name, kind, log, stimulus, module)
     hint = f"Run it with `evencell hil --board {setup.board} --suite {name.parent}`."
-    report(as_json, made, f"Wrote {made['case']} and {made['reference']}.", hint)
+    written = [made["case"], made["reference"]]
+    report(as_json, made | {"written": written}, f"Wrote {' and '.join(written)}.", hint)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from evencell.cli import reading
-from evencell.cli.options import AsJson, report, table
+from evencell.cli.options import AsJson, option, plot_option, report, table, with_options
 from evencell.errors import InputError
 
 commands = typer.Typer()
@@ -15,45 +15,30 @@ _MOST_NOTES = 20
 
 
 @commands.command()
+@with_options(reading.CAPTURE_OPTIONS)
 def inspect(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="CSV, text, VCD, .sr or SPICE raw; may be packed.")
     ],
-    out: Annotated[
-        list[Path] | None,
-        typer.Option(
-            "--plot", "--out", "-o", metavar="FILE", help="Write .svg, .png, .csv or .vcd. Repeatable."
-        ),
-    ] = None,
+    out: Annotated[list[Path] | None, plot_option("Write .svg, .png, .csv or .vcd. Repeatable.")] = None,
     channel: Annotated[
-        list[str] | None,
-        typer.Option("--channel", "-c", metavar="NAME", help="Only these channels. Repeatable."),
+        list[str] | None, option("--channel -c", "NAME", "Only these channels. Repeatable.")
     ] = None,
     pair: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="Measure the dead time between these. Repeatable.")
+        list[str] | None, option("--pair", "A,B", "Measure the dead time between these. Repeatable.")
     ] = None,
     window: reading.Window = None,
     threshold: reading.Threshold = None,
     glitch_ns: reading.GlitchNs = 0,
-    sample_rate: reading.SampleRate = None,
-    time_unit: reading.TimeUnit = None,
-    time_column: reading.TimeColumn = None,
-    run: reading.Run = None,
-    skip_bad_rows: reading.SkipBadRows = False,
-    encoding: reading.Encoding = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    date_order: reading.DateOrder = None,
-    member: reading.Member = None,
     as_json: AsJson = False,
+    **how_to_read: Any,
 ) -> None:
-    """Read a capture from an oscilloscope, a logic analyser or a simulator, and measure it."""
+    """Measure a capture. It may be from an oscilloscope, a logic analyser or a simulator."""
     from dataclasses import replace
 
     from evencell.waveforms.capture import cut
     from evencell.waveforms.export import CAPTURES, check_output, write_capture
     from evencell.waveforms.measure import measure
-    from evencell.waveforms.options import ReadOptions
     from evencell.waveforms.read import read_capture
 
     pairs = [(text.partition(",")[0].strip(), text.partition(",")[2].strip()) for text in pair or []]
@@ -63,11 +48,8 @@ def inspect(
         raise InputError("--threshold must be a number, and --glitch-ns one from 0 up.")
     for path in out or []:
         check_output(path, CAPTURES, [file])
-    window_s, rate_hz = reading.parse_window(window), reading.parse_rate(sample_rate)
-    options = ReadOptions(
-        encoding, separator, decimal, date_order, member, rate_hz, time_unit, time_column, run, skip_bad_rows
-    )
-    capture = read_capture(file, options)
+    window_s = reading.parse_window(window)
+    capture = read_capture(file, reading.read_options(**how_to_read))
     if channel:
         capture = replace(capture, channels=tuple(map(capture.channel, channel)))
     if (window_s or pairs or glitch_ns) and not capture.timed:
@@ -77,6 +59,7 @@ def inspect(
     document = measure(capture, pairs, threshold, glitch_ns / 1e9)
     for path in out or []:
         write_capture(capture, path)
+    document["written"] = [str(path) for path in out or []]
     report(as_json, document, *_describe(document), *(f"Wrote {path}." for path in out or []))
 
 

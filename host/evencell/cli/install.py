@@ -6,21 +6,30 @@ from typing import Annotated
 
 import typer
 
-from evencell.cli.options import AsJson, Bench, BoardName, Firmware, Overrides, PortName, report, table
+from evencell.cli.options import (
+    AsJson,
+    Bench,
+    BoardName,
+    Firmware,
+    Overrides,
+    PortName,
+    board_option,
+    option,
+    port_option,
+    report,
+    switch,
+    table,
+)
 from evencell.errors import InputError
 
 commands = typer.Typer()
 
 PicoImage = Annotated[
     Path | None,
-    typer.Option(
-        "--micropython-uf2",
-        metavar="FILE",
-        help="MicroPython for an RP2040. Default: the official Pico image.",
-    ),
+    option("--micropython-uf2", "FILE", "MicroPython for an RP2040. Default: the official Pico image."),
 ]
 ProfileOnly = Annotated[
-    bool, typer.Option("--profile-only", help="For a board that has the firmware from mip, or frozen in.")
+    bool, switch("--profile-only", "For a board that has the firmware from mip, or frozen in.")
 ]
 
 
@@ -35,7 +44,7 @@ def boards(as_json: AsJson = False) -> None:
         {
             "name": name,
             "converter": profile.converter,
-            "cells": profile.cells.count,
+            "cell_count": profile.cells.count,
             "chemistry": profile.cells.chemistry,
             "summary": profile.summary,
             "path": str(BOARDS / f"{name}.toml"),
@@ -43,9 +52,9 @@ def boards(as_json: AsJson = False) -> None:
         for name in sorted([*shipped_names(), *shipped_names(systems=True)])
         for profile in [load_board(name)]
     ]
-    columns = ["name", "cells", "chemistry", "summary"]
+    columns = ["name", "cell_count", "chemistry", "summary"]
     rows = [[str(entry[column]) for column in columns] for entry in entries]
-    report(as_json, entries, *table([[column.upper() for column in columns], *rows]))
+    report(as_json, entries, *table([["NAME", "CELLS", "CHEMISTRY", "SUMMARY"], *rows]))
 
 
 @commands.command()
@@ -87,13 +96,8 @@ def name_board(
 @commands.command()
 def build(
     board: BoardName,
-    out: Annotated[
-        Path,
-        typer.Option("--out", "-o", metavar="PATH", help="A folder, or a .uf2 file for one image."),
-    ],
-    uf2: Annotated[
-        bool, typer.Option("--uf2", help="Write one drag-and-drop image, with MicroPython.")
-    ] = False,
+    out: Annotated[Path, option("--out -o", "PATH", "A folder, or a .uf2 file for one image.")],
+    uf2: Annotated[bool, switch("--uf2", "Write one drag-and-drop image, with MicroPython.")] = False,
     bench: Bench = False,
     overrides: Overrides = None,
     firmware: Firmware = None,
@@ -101,7 +105,7 @@ def build(
     image: PicoImage = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write the files exactly as they go on the board, or one image of it all."""
+    """Write the files exactly as they go on the board. Or one image of it all."""
     from evencell.device.export import write_folder, write_uf2
     from evencell.profiles import build as builder
     from evencell.profiles.load import load_profile
@@ -109,58 +113,42 @@ def build(
     recipe = builder.Recipe(load_profile(board, overrides or []), bench, firmware, profile_only)
     built = builder.build(recipe)
     size = sum(map(len, built.files.values()))
-    document = {"build": built.id, "out": str(out), "files": list(built.files), "bytes": size, "bench": bench}
     if uf2 or out.suffix.lower() == ".uf2":
-        path = write_uf2(built, recipe.profile, out, image)
-        report(
-            as_json,
-            document | {"uf2": str(path)},
-            f"Wrote {path}: MicroPython and build {built.id}.",
+        written = write_uf2(built, recipe.profile, out, image)
+        lines = [
+            f"Wrote {written}: MicroPython and build {built.id}.",
             "Copied to a BOOTSEL drive, it replaces every file on the board, calibration included.",
-        )
+        ]
     else:
-        write_folder(built, out)
-        report(
-            as_json,
-            document,
-            f"Wrote {len(built.files)} files ({size / 1024:.0f} KiB) to {out}: build {built.id}.",
-        )
+        write_folder(built, written := out)
+        lines = [f"Wrote {len(built.files)} files ({size / 1024:.0f} KiB) to {out}: build {built.id}."]
+    document = {"board": recipe.profile.name, "build": built.id, "bench": bench, "files": list(built.files)}
+    report(as_json, document | {"bytes": size, "written": [str(written)]}, *lines)
 
 
 @commands.command()
 def flash(
-    board: Annotated[
-        str | None, typer.Option("--board", "-b", metavar="B", help="A shipped profile's name, or a path.")
-    ] = None,
+    board: Annotated[str | None, board_option()] = None,
     port: Annotated[
         list[str] | None,
-        typer.Option(
-            "--port",
-            "-p",
-            metavar="P",
-            help="A port, drive, name or serial number. Repeatable. Default: the only board.",
-        ),
+        port_option("A port, drive, name or serial number. Repeatable. Default: the only board."),
     ] = None,
-    every: Annotated[bool, typer.Option("--all", help="Every attached board, in parallel.")] = False,
-    rollback: Annotated[bool, typer.Option("--rollback", help="Go back to the version before.")] = False,
-    yes: Annotated[bool, typer.Option("--yes", "-y", help="Confirm another converter or gate pins.")] = False,
-    name: Annotated[
-        str | None, typer.Option("--name", metavar="NAME", help="Give the board this name.")
-    ] = None,
+    every: Annotated[bool, switch("--all", "Every attached board, in parallel.")] = False,
+    rollback: Annotated[bool, switch("--rollback", "Go back to the version before.")] = False,
+    yes: Annotated[bool, switch("--yes -y", "Confirm another converter or gate pins.")] = False,
+    name: Annotated[str | None, option("--name", "NAME", "Give the board this name.")] = None,
     bench: Bench = False,
     overrides: Overrides = None,
     firmware: Firmware = None,
     profile_only: ProfileOnly = False,
     in_place: Annotated[
-        bool, typer.Option("--in-place", help="Overwrite the running version, where two do not fit.")
+        bool, switch("--in-place", "Overwrite the running version, where two do not fit.")
     ] = False,
     install_micropython: Annotated[
-        bool, typer.Option("--install-micropython", help="Send a running board to its bootloader first.")
+        bool, switch("--install-micropython", "Send a running board to its bootloader first.")
     ] = False,
     image: PicoImage = None,
-    dfuse: Annotated[
-        Path | None, typer.Option("--micropython-dfu", metavar="FILE", help="MicroPython for an STM32.")
-    ] = None,
+    dfuse: Annotated[Path | None, option("--micropython-dfu", "FILE", "MicroPython for an STM32.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Install the firmware and a profile. A blank board gets MicroPython first."""
@@ -170,7 +158,7 @@ def flash(
     from evencell.profiles.build import Recipe
     from evencell.profiles.load import load_profile
 
-    if rollback and (bench or overrides or firmware or profile_only or in_place or install_micropython):
+    if rollback and any((board, bench, overrides, firmware, profile_only, in_place, install_micropython)):
         raise InputError("--rollback installs nothing new; leave out the options that say what to install.")
     if not rollback and board is None:
         raise InputError("flash needs a profile; add --board B (`evencell boards` lists them).")
@@ -179,8 +167,9 @@ def flash(
         check_name(name)
         if many:
             raise InputError("--name is for one board; name the others with `evencell name`.")
-    profile = load_profile(board, overrides or []) if board is not None else None
-    recipe = Recipe(profile, bench, firmware, profile_only) if profile and not rollback else None
+    recipe = (
+        None if rollback else Recipe(load_profile(str(board), overrides or []), bench, firmware, profile_only)
+    )
     job = Job(recipe, yes, in_place, install_micropython, image, dfuse)
     outcomes = flash_and_confirm(choose_boards(port or [], every), job)
     if name and not outcomes[0].error:
@@ -193,7 +182,7 @@ def flash(
 
 @commands.command()
 def fetch_image(as_json: AsJson = False) -> None:
-    """Download the official MicroPython image, for blank Picos and emulator ports."""
+    """Download the official MicroPython image. Blank Picos and emulator ports need it."""
     from evencell.sim.emulator.image import download_image
 
     path = download_image()

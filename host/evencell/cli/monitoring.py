@@ -6,8 +6,7 @@ import sys
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
+from evencell.cli.options import option, parse_address, switch
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,31 +17,21 @@ if TYPE_CHECKING:
 
 _WEB_PORT = 8642
 
-Web = Annotated[bool, typer.Option("--web", help=f"Serve a dashboard on 127.0.0.1:{_WEB_PORT}.")]
+Web = Annotated[bool, switch("--web", f"Serve a dashboard on 127.0.0.1:{_WEB_PORT}.")]
 WebListen = Annotated[
     str | None,
-    typer.Option(
-        metavar="[HOST:]PORT", help="Serve it on this address. Beyond loopback, set EVENCELL_WEB_TOKEN."
+    option(
+        "--web-listen", "[HOST:]PORT", "Serve it on this address. Beyond loopback, set EVENCELL_WEB_TOKEN."
     ),
 ]
 
 
-def parse_address(text: str, option: str) -> tuple[str, int]:
-    """A port alone is on loopback."""
-    host, _, number = text.rpartition(":")
-    if not number.isdecimal() or len(number) > 5 or int(number) > 65535:
-        raise InputError(f"{option} needs PORT or HOST:PORT, such as 127.0.0.1:9000, and not {text!r}.")
-    return host.strip("[]") or "127.0.0.1", int(number)
-
-
 def run_monitor(feeds: "list[Feed]", sinks: "list[Sink]") -> int:
-    """Returns the exit status. SIGTERM or a closed terminal ends it as cleanly as Ctrl-C."""
-    from evencell.device.attend import signals_as_interrupts
+    """Returns the exit status. Ctrl-C is its ordinary end."""
     from evencell.monitor.core import Monitor
 
     running = Monitor(feeds, sinks)
-    with signals_as_interrupts():
-        running.run()
+    running.run()
     return 1 if any(sample.faults for sample in running.latest.values()) else 0
 
 

@@ -2,41 +2,54 @@
 
 import math
 import re
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from evencell.cli.options import option, switch
 from evencell.errors import InputError
 
+if TYPE_CHECKING:
+    from evencell.waveforms.options import ReadOptions
 
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
+
+def text_option(flag: str, metavar: str, text: str) -> dict[str, tuple[Any, Any]]:
+    return {flag[2:].replace("-", "_"): (Annotated[str | None, option(flag, metavar, text)], None)}
 
 
-Encoding = Annotated[str | None, _option("--encoding", "NAME", "The file's text encoding, such as cp1252.")]
-Separator = Annotated[
-    str | None, _option("--separator", "CHAR", "Between columns: tab, space or a character.")
-]
-Decimal = Annotated[str | None, _option("--decimal", "point|comma", "The decimal mark.")]
-DateOrder = Annotated[str | None, _option("--date-order", "dmy|mdy", "Whether day or month comes first.")]
-Member = Annotated[str | None, _option("--member", "NAME", "Which file of a zip archive.")]
-TimeUnit = Annotated[
-    str | None, _option("--time-unit", "UNIT", "For times with no unit: s, ms, us, ns, min, h.")
-]
-TimeColumn = Annotated[str | None, _option("--time-column", "NAME", "The column of times: a heading, or #N.")]
-SampleRate = Annotated[
-    str | None, _option("--sample-rate", "HZ", "For a file with no usable times, such as 24MHz.")
-]
-Run = Annotated[int | None, _option("--run", "N", "Take one run of a stepped simulation.")]
-SkipBadRows = Annotated[bool, typer.Option("--skip-bad-rows", help="Leave out and count unreadable rows.")]
-Window = Annotated[str | None, _option("--window", "FROM,TO", "Only this stretch, such as 0,150us.")]
+TABLE_OPTIONS = (
+    text_option("--time-column", "COLUMN", "The column of times: a heading, or #N.")
+    | text_option("--time-unit", "UNIT", "For times with no unit: s, ms, us, ns, min, h.")
+    | text_option("--encoding", "NAME", "The file's text encoding, such as cp1252.")
+    | text_option("--separator", "CHAR", "Between columns: tab, space or a character.")
+    | text_option("--decimal", "point|comma", "The decimal mark.")
+    | text_option("--date-order", "dmy|mdy", "Whether day or month comes first.")
+    | text_option("--member", "NAME", "Which file of a zip archive.")
+)
+CAPTURE_OPTIONS = (
+    text_option("--sample-rate", "HZ", "For a file with no usable times, such as 24MHz.")
+    | {
+        "run": (Annotated[int | None, option("--run", "N", "Take one run of a stepped simulation.")], None),
+        "skip_bad_rows": (
+            Annotated[bool, switch("--skip-bad-rows", "Leave out and count unreadable rows.")],
+            False,
+        ),
+    }
+    | TABLE_OPTIONS
+)
+Window = Annotated[str | None, option("--window", "FROM,TO", "Only this stretch, such as 0,150us.")]
 Threshold = Annotated[
-    float | None, _option("--threshold", "V", "Where an analog edge is timed. Default: half-way.")
+    float | None, option("--threshold", "V", "Where an analog edge is timed. Default: half-way.")
 ]
-GlitchNs = Annotated[float, _option("--glitch-ns", "NS", "Ignore pulses shorter than this.")]
+GlitchNs = Annotated[float, option("--glitch-ns", "NS", "Ignore pulses shorter than this.")]
 
 
-def parse_rate(text: str | None) -> float | None:
+def read_options(sample_rate: str | None, **others: Any) -> "ReadOptions":
+    """From the values of CAPTURE_OPTIONS."""
+    from evencell.waveforms.options import ReadOptions
+
+    return ReadOptions(sample_rate_hz=_parse_rate(sample_rate), **others)
+
+
+def _parse_rate(text: str | None) -> float | None:
     from evencell.waveforms.formats.shared import parse_rate_hz
 
     if text is not None and ("," in text or parse_rate_hz(text) is None):
@@ -44,7 +57,7 @@ def parse_rate(text: str | None) -> float | None:
     return None if text is None else parse_rate_hz(text)
 
 
-def parse_seconds(text: str, option: str) -> float:
+def parse_seconds(text: str, flag: str) -> float:
     from evencell.tables.units import parse_unit
 
     match = re.fullmatch(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?) ?(\D*)", text.strip())
@@ -54,7 +67,7 @@ def parse_seconds(text: str, option: str) -> float:
     except ValueError:
         seconds = math.nan
     if not math.isfinite(seconds):
-        raise InputError(f"{option} needs a time such as 0.002, 2ms or -40ns, and not {text!r}.")
+        raise InputError(f"{flag} needs a time such as 0.002, 2ms or -40ns, and not {text!r}.")
     return seconds
 
 

@@ -7,7 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from evencell.cli.options import AsJson, Image, PortName, check_positive, connect, report, table
+from evencell.cli.options import (
+    AsJson,
+    Image,
+    PortName,
+    RecordedBoardName,
+    Skip,
+    check_positive,
+    connect,
+    option,
+    out_option,
+    report,
+    switch,
+    table,
+)
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,12 +28,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 RecordingPath = Annotated[Path, typer.Argument(metavar="FILE", help="What `monitor --record` wrote.")]
-Which = Annotated[
-    str | None,
-    typer.Option("--board", "-b", metavar="B", help="Only the board with this serial number or name."),
-]
-Skip = Annotated[float, typer.Option(metavar="S", help="Begin this far into the recording.")]
-Duration = Annotated[float | None, typer.Option(metavar="S", help="Take only this many seconds.")]
+Duration = Annotated[float | None, option("--duration", "S", "Take only this many seconds.")]
 _LEAD_UP_ROWS = 20
 
 
@@ -45,12 +53,9 @@ def _select(
 @commands.command()
 def export(
     file: RecordingPath,
-    out: Annotated[
-        Path | None,
-        typer.Option("--out", "-o", metavar="FILE", help="A .csv or .parquet. Default: FILE as .csv."),
-    ] = None,
-    board: Which = None,
-    events: Annotated[bool, typer.Option("--events", help="The events in place of the frames.")] = False,
+    out: Annotated[Path | None, out_option("A .csv or .parquet. Default: FILE as .csv.")] = None,
+    board: RecordedBoardName = None,
+    events: Annotated[bool, switch("--events", "The events in place of the frames.")] = False,
     skip: Skip = 0,
     duration: Duration = None,
     as_json: AsJson = False,
@@ -74,26 +79,29 @@ def export(
             )
             data = frame_table(descriptions, blocks)
         rows = write_table(data, out)
-    document = {"out": str(out), "rows": rows, "columns": list(data.kinds), "boards": [b.key for b in boards]}
+    document = {
+        "written": [str(out)],
+        "rows": rows,
+        "columns": list(data.kinds),
+        "boards": [b.key for b in boards],
+    }
     report(as_json, document, f"Wrote {rows} {'events' if events else 'frames'} to {out}.")
 
 
 @commands.command("report")
 def make_report(
     file: RecordingPath,
-    out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="FILE", help="Default: FILE as .html.")
-    ] = None,
-    board: Which = None,
+    out: Annotated[Path | None, out_option("Default: FILE as .html.")] = None,
+    board: RecordedBoardName = None,
     capacity_mah: Annotated[
-        float | None, typer.Option(metavar="MAH", help="A cell's capacity, to give estimated charge in mAh.")
+        float | None, option("--capacity-mah", "MAH", "A cell's capacity, to give estimated charge in mAh.")
     ] = None,
     skip: Skip = 0,
     duration: Duration = None,
     as_json: AsJson = False,
 ) -> None:
     """Sum up a recording on one HTML page. It shows convergence, charge moved, faults and the weakest cell."""
-    from evencell.recording.export import replacing
+    from evencell.files import replacing
     from evencell.recording.findings import examine
     from evencell.recording.reader import Recording
     from evencell.recording.report import headlines, render_report
@@ -110,15 +118,14 @@ def make_report(
     lines = []
     for each in findings:
         lines += [f"{each.label}: {' '.join(headlines(each))}", *(f"  {fact}" for fact in each.evidence)]
-    report(as_json, {"out": str(out), "boards": [asdict(each) for each in findings]}, *lines, f"Wrote {out}.")
+    document = {"written": [str(out)], "boards": [asdict(each) for each in findings]}
+    report(as_json, document, *lines, f"Wrote {out}.")
 
 
 @commands.command("lead-up")
 def lead_up(
     port: PortName = None,
-    out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="FILE", help="Save every frame as .csv or .parquet.")
-    ] = None,
+    out: Annotated[Path | None, out_option("Save every frame as .csv or .parquet.")] = None,
     image: Image = None,
     as_json: AsJson = False,
 ) -> None:
@@ -133,7 +140,8 @@ def lead_up(
     with connect(port, image) as board:
         kept = fetch_lead_up(board)
     if kept is None or not kept.samples:
-        report(as_json, {"faults": [], "fault_time_s": None, "samples": []}, "This board has kept no fault.")
+        nothing: dict[str, object] = {"faults": [], "fault_time_s": None, "samples": [], "written": []}
+        report(as_json, nothing, "This board has kept no fault.")
         return
     lines = [f"FAULT {fault.name}: {fault.message}" for fault in kept.faults]
     span_s = kept.fault_time_s - kept.samples[0].time_s
@@ -148,21 +156,16 @@ def lead_up(
         for sample in kept.samples[-_LEAD_UP_ROWS:]:
             cells = " ".join(f"{volts:.3f}" for volts in sample.cell_v) if sample.valid else "no reading"
             when, gates = f"{sample.time_s - kept.fault_time_s:+.2f} s", "on" if sample.gates_on else "off"
-            rows.append(
-                [
-                    when,
-                    sample.state,
-                    gates,
-                    cells,
-                    str(sample.temperature_c),
-                    *map(str, sample.extras.values()),
-                ]
+            readings = map(
+                str, ["-" if sample.temperature_c is None else sample.temperature_c, *sample.extras.values()]
             )
+            rows.append([when, sample.state, gates, cells, *readings])
         lines += [*table(rows), "--out FILE saves them all."]
     samples = [sample_record(board.description, sample) for sample in kept.samples]
     document = {
         "faults": list(map(asdict, kept.faults)),
         "fault_time_s": kept.fault_time_s,
         "samples": samples,
+        "written": [str(out)] if out else [],
     }
     report(as_json, document, *lines)

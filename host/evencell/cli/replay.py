@@ -6,9 +6,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from evencell.cli.hil import Wait
-from evencell.cli.options import AsJson, Firmware, Image, Overrides, check_positive, report
-from evencell.cli.reading import DateOrder, Decimal, Encoding, Member, Separator, TimeColumn, TimeUnit
+from evencell.cli.options import (
+    AsJson,
+    Firmware,
+    Image,
+    Overrides,
+    RecordedBoardName,
+    Wait,
+    board_option,
+    check_positive,
+    option,
+    port_option,
+    report,
+    switch,
+    with_options,
+)
+from evencell.cli.reading import TABLE_OPTIONS, text_option
 
 if TYPE_CHECKING:
     from evencell.device.board import Board
@@ -18,55 +31,47 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 _MOST_FINDINGS_SHOWN = 30
-
-
-def _text(metavar: str, help: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help)
+_LOG_OPTIONS = {
+    **text_option("--cells", "COLUMN,...", "The cells' columns, by heading or as #N, lowest first."),
+    **text_option("--cell-unit", "UNIT", "V, mV, or a multiple such as 100uV."),
+    **text_option("--current", "COLUMN", "The pack current's column, or none."),
+    **text_option("--current-unit", "UNIT", "A, mA, or a multiple such as 10mA."),
+    **text_option("--positive", "charge|discharge", "What a positive current is."),
+    **text_option("--temperature", "COLUMN,...", "The cells' temperature columns, or none."),
+    **text_option("--temperature-unit", "UNIT", "C, K, F, or a multiple such as 0.1C."),
+    "recorded_board": (RecordedBoardName, None),
+    "interval": (Annotated[float | None, option("--interval", "S", "Between rows that have no time.")], None),
+    **TABLE_OPTIONS,
+}
 
 
 @commands.command()
+@with_options(_LOG_OPTIONS)
 def replay(
     path: Annotated[Path, typer.Argument(metavar="LOG", help="A logger's table, or an evencell recording.")],
-    board: Annotated[str | None, _text("B", "Default: a profile that fits the log.", "--board", "-b")] = None,
-    port: Annotated[str | None, _text("P", "Any port. Default: a virtual board.", "--port", "-p")] = None,
-    cells: Annotated[str | None, _text("A,B,...", "Cell columns, by heading or as #N, lowest first.")] = None,
-    cell_unit: Annotated[str | None, _text("UNIT", "V, mV, or a multiple such as 100uV.")] = None,
-    time_column: TimeColumn = None,
-    time_unit: TimeUnit = None,
-    interval: Annotated[float | None, _text("SECONDS", "Between rows, for a log with no time.")] = None,
-    current: Annotated[str | None, _text("COLUMN", "The pack current's column, or none.")] = None,
-    current_unit: Annotated[str | None, _text("UNIT", "A, mA, or a multiple such as 10mA.")] = None,
-    positive: Annotated[str | None, _text("WHAT", "What a positive current is: charge or discharge.")] = None,
-    temperature: Annotated[str | None, _text("A,B,...", "The cells' temperature columns, or none.")] = None,
-    temperature_unit: Annotated[str | None, _text("UNIT", "C, K, F, or a multiple such as 0.1C.")] = None,
-    recorded_board: Annotated[str | None, _text("SERIAL", "Which board of a recording.")] = None,
-    every: Annotated[float | None, _text("SECONDS", "Feed only one row in each such span.")] = None,
-    real_time: Annotated[
-        bool, typer.Option("--real-time", help="Hold each row as long as it stood.")
-    ] = False,
-    keep_faults: Annotated[bool, typer.Option("--keep-faults", help="Never clear a fault.")] = False,
-    encoding: Encoding = None,
-    separator: Separator = None,
-    decimal: Decimal = None,
-    date_order: DateOrder = None,
-    member: Member = None,
+    board: Annotated[str | None, board_option("Default: a profile that fits the log.")] = None,
+    port: Annotated[str | None, port_option("Any port. Default: a virtual board.")] = None,
+    every: Annotated[float | None, option("--every", "S", "Feed only one row in each such span.")] = None,
+    real_time: Annotated[bool, switch("--real-time", "Hold each row as long as it stood.")] = False,
+    keep_faults: Annotated[bool, switch("--keep-faults", "Never clear a fault.")] = False,
     overrides: Overrides = None,
     firmware: Firmware = None,
     image: Image = None,
     wait: Wait = 0,
     as_json: AsJson = False,
+    **how_to_read: Any,
 ) -> None:
-    """Feed a cell log to the firmware, and report each decision and fault. The gates are held off."""
+    """Feed a cell log to the firmware, with the gates held off. It reports each decision and fault."""
     from evencell.replay.boards import board_for
     from evencell.replay.checks import check
     from evencell.replay.log import LogOptions
     from evencell.replay.player import Player
     from evencell.replay.read import read_log
 
-    check_positive(interval, "--interval")
+    check_positive(wait or None, "--wait")
+    check_positive(how_to_read["interval"], "--interval")
     check_positive(every, "--every")
-    given = locals()
-    log = read_log(path, LogOptions(**{name: given[name] for name in LogOptions.__dataclass_fields__}))
+    log = read_log(path, LogOptions(**how_to_read))
     checked, events = check(log), []
     with board_for(log, board, port, overrides or [], firmware, image, wait) as (opened, profile):
         player = Player(
@@ -82,19 +87,19 @@ def replay(
                 report(False, None, _line(event.time_s, event.line, what, event.message + flowing))
     faults, decisions = ([event for event in events if event.kind == kind] for kind in ("fault", "decision"))
     document = {
-        "log": str(path),
+        "file": str(path),
         "board": opened.description.board,
         "port": opened.port.name,
         "settings": opened.description.settings,
         "columns": log.columns,
-        "cells": log.cell_names,
+        "cell_columns": log.cell_names,
         "notes": log.notes,
         "rows": len(log.time_s),
         "rows_replayed": player.rows_done,
         "duration_s": round(float(checked.time_s[-1]), 6),
         "findings": [asdict(finding) for finding in checked.findings],
         "events": [asdict(event) for event in events],
-        "faults": len(faults),
+        "faults": [{"name": each.fault, "cell": each.cell, "message": each.message} for each in faults],
         "state": player.state,
     }
     ending = (

@@ -4,23 +4,18 @@ from typing import Annotated
 
 import typer
 
-from evencell.cli.campaign import campaign
-from evencell.cli.options import AsJson, report
+from evencell.cli.campaign import Boards, Runs, Seed, campaign
+from evencell.cli.options import AsJson, option, report
 from evencell.errors import InputError
 
 commands = typer.Typer()
 _checks = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-commands.add_typer(_checks, name="selftest", help="Show that the HIL suite catches faults, and only faults.")
-
-Seed = Annotated[int, typer.Option(metavar="N", help="Of the noise and jitter.")]
+commands.add_typer(_checks, name="selftest", help="Try the HIL suite and the protections with seeded faults.")
 
 
 @_checks.command()
 def faults(
-    select: Annotated[
-        str,
-        typer.Option("-k", "--select", metavar="TEXT", help="Only faults with this in their name or group."),
-    ] = "",
+    select: Annotated[str, option("--select -k", "TEXT", "Only faults with this in name or group.")] = "",
     seed: Seed = 1,
     as_json: AsJson = False,
 ) -> None:
@@ -38,21 +33,19 @@ def faults(
             heading = f"{result['verdict']:<8} {result['group']}: {result['name']}"
             report(False, None, heading, f"         {case}{result['message'][:150]}")
     caught = sum(result["verdict"] == "caught" for result in results)
-    document = {"total": len(results), "caught": caught, "faults": results}
+    document = {"total": len(results), "caught": caught, "results": results}
     report(as_json, document, f"The suite caught {caught} of {len(results)} seeded faults.")
     raise typer.Exit(int(caught < len(results)))
 
 
 @_checks.command()
 def noise(
-    runs: Annotated[int, typer.Option(metavar="N", min=1, help="Each has the next seed and board.")] = 100,
-    boards: Annotated[
-        list[str] | None, typer.Option("--board", "-b", metavar="B", help="Repeatable. Default: all shipped.")
-    ] = None,
+    runs: Runs = 100,
+    boards: Boards = None,
     seed: Seed = 1,
     as_json: AsJson = False,
 ) -> None:
-    """Run the whole suite again and again on good firmware, with sensor noise and edge jitter."""
+    """Run the suite again and again on good firmware. It must pass despite sensor noise and edge jitter."""
     from evencell.hil.selftest import try_noise
     from evencell.profiles.load import shipped_names
 

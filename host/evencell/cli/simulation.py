@@ -1,32 +1,36 @@
-"""demo, simulate and virtual."""
+"""demo and simulate."""
 
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from evencell.cli import comparison, reading
+from evencell.cli import comparison
 from evencell.cli.monitoring import Web, WebListen, watch_in_browser, web_access
 from evencell.cli.options import (
     AsJson,
-    Bench,
     BoardName,
     Firmware,
     Overrides,
+    board_option,
     check_positive,
+    option,
     parse_volts,
     report,
+    switch,
+    with_options,
 )
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
+    from evencell.monitor.lines import PlainLines
+    from evencell.monitor.terminal import TerminalView
     from evencell.profiles.common import Profile
     from evencell.studies.runs import Run
 
 commands = typer.Typer()
-Duration = Annotated[float, typer.Option(metavar="S", help="Give up after this much board time.")]
 
 
 def _with_small_cells(board: str, overrides: list[str]) -> "Profile":
@@ -41,6 +45,18 @@ def _with_small_cells(board: str, overrides: list[str]) -> "Profile":
         return small
     scale = small.simulation.capacity_mah * len(believed_mah) / sum(believed_mah)
     return load_board(board, [*overrides, f"soc.capacity_mah={[round(mah * scale) for mah in believed_mah]}"])
+
+
+def _demo_view(subtitle: str) -> "PlainLines | TerminalView":
+    from evencell.monitor.lines import PlainLines
+
+    if not sys.stdout.isatty():
+        return PlainLines(sys.stdout, interval_s=5)
+    from rich.console import Console
+
+    from evencell.monitor.terminal import TerminalView
+
+    return TerminalView(Console(), subtitle)
 
 
 def _report_run(run: "Run", as_json: bool) -> None:
@@ -70,13 +86,11 @@ def _report_run(run: "Run", as_json: bool) -> None:
 def demo(
     board: BoardName = "zcs",
     speed: Annotated[
-        float | None, typer.Option(metavar="X", help="Times real time; default 10, or 1 with --web.")
+        float | None, option("--speed", "X", "Times real time; default 10, or 1 with --web.")
     ] = None,
     duration: Annotated[
         float | None,
-        typer.Option(
-            metavar="S", help="Give up after this much board time; default 600, or never with --web."
-        ),
+        option("--duration", "S", "Give up after this much board time; default 600, or never with --web."),
     ] = None,
     web: Web = False,
     web_listen: WebListen = None,
@@ -85,7 +99,6 @@ def demo(
 ) -> None:
     """Flash a virtual board and watch it balance."""
     from evencell.cli.progress import flash_with_progress
-    from evencell.cli.view import choose_view
     from evencell.profiles.build import Recipe
     from evencell.studies.runs import balance, virtual_port
 
@@ -113,73 +126,36 @@ def demo(
             run = balance(flashed.board, recipe.profile, duration)
         else:
             subtitle = f"{hardware}, {capacity_mah:g} mAh cells, up to {speed or 10:g}x speed"
-            view = choose_view(False, subtitle, interval_s=5)
-            with view:
+            with _demo_view(subtitle) as view:
                 run = balance(flashed.board, recipe.profile, duration, view.show)
     _report_run(run, as_json)
 
 
 @commands.command()
+@with_options(comparison.OPTIONS)
 def simulate(
-    boards: Annotated[
-        list[str],
-        typer.Option(
-            "--board", "-b", metavar="B", help="A shipped profile, or a path. Repeat it to compare."
-        ),
-    ],
+    boards: Annotated[list[str], board_option("A shipped profile's name, or a path. Repeat it to compare.")],
     cells: Annotated[
-        str | None, typer.Option(metavar="V,V,...", help="Start voltages, from the negative end.")
+        str | None, option("--cells", "V,V,...", "Start voltages, from the negative end.")
     ] = None,
-    hold: Annotated[
-        bool, typer.Option("--hold", help="Fix the cell voltages and report the steady state.")
-    ] = False,
-    duration: Duration = 3600,
+    hold: Annotated[bool, switch("--hold", "Fix the cell voltages and report the steady state.")] = False,
+    duration: Annotated[float, option("--duration", "S", "Give up after this much board time.")] = 3600,
     overrides: Overrides = None,
     firmware: Firmware = None,
     as_json: AsJson = False,
-    capacity: comparison.Capacity = None,
-    load: comparison.LoadSource = None,
-    target_mv: comparison.Target = None,
-    bleed_ma: comparison.Bleed = None,
-    plot: comparison.Plot = None,
-    load_scale: comparison.LoadScale = 1,
-    current: comparison.CurrentColumn = None,
-    time_column: reading.TimeColumn = None,
-    time_unit: reading.TimeUnit = None,
-    encoding: reading.Encoding = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    date_order: reading.DateOrder = None,
-    member: reading.Member = None,
+    **to_compare: Any,
 ) -> None:
     """Run the firmware against the model. Cells are the demo's small ones, unless you --set capacity_mah.
 
-    Several boards, or any of the comparison's options, compare the boards with a bleed resistor on one pack.
+    Several boards, or any option after --json, compare the boards with a bleed resistor on one pack.
     """
     check_positive(duration, "--duration")
-    if len(boards) == 1 and all(given is None for given in (capacity, load, target_mv, bleed_ma, plot)):
+    if len(boards) == 1 and all(given is None for given in to_compare.values()):
         _simulate_one(boards[0], cells, hold, duration, overrides or [], firmware, as_json)
-        return
-
-    from evencell.replay.log import LogOptions
-    from evencell.studies.comparison.fit import enter
-    from evencell.studies.comparison.load import make_load
-    from evencell.studies.comparison.outcome import Trial
-    from evencell.studies.comparison.pack import Pack
-
-    if hold:
+    elif hold:
         raise InputError("--hold gives one board's steady state, and compares nothing; leave it out.")
-    check_positive(target_mv, "--target-mv")
-    check_positive(bleed_ma, "--bleed-ma")
-    if plot:
-        comparison.check_plot_path(plot)
-    text = (encoding, separator, decimal, date_order, member)
-    options = LogOptions(*text, time_column=time_column, time_unit=time_unit, current=current)
-    entrants, numbers = enter(boards, overrides or []), comparison.parse_numbers
-    pack = Pack.like(entrants[0].profile, numbers(cells, "--cells"), numbers(capacity, "--capacity"))
-    target_v = (target_mv or comparison.TARGET_MV) / 1000
-    trial = Trial(pack, make_load(load, load_scale, options), target_v, duration, firmware)
-    comparison.compare_boards(entrants, trial, bleed_ma or comparison.BLEED_MA, plot, as_json)
+    else:
+        comparison.compare_boards(boards, cells, duration, overrides or [], firmware, as_json, **to_compare)
 
 
 def _simulate_one(
@@ -213,48 +189,3 @@ def _simulate_one(
         f"Peak current: {steady.peak_current_a:.2f} A. A positive current discharges its cell.",
         ", ".join(f"{name} {value}" for name, value in steady.extras.items()),
     )
-
-
-@commands.command()
-def virtual(
-    board: BoardName,
-    listen: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Port 0 picks a free one.")
-    ] = "127.0.0.1:0",
-    speed: Annotated[float, typer.Option(metavar="X", help="Times real time.")] = 1.0,
-    blank: Annotated[bool, typer.Option("--blank", help="Start with MicroPython alone.")] = False,
-    bench: Bench = False,
-    allow_remote: Annotated[
-        bool,
-        typer.Option("--allow-remote", help="Listen beyond loopback. Whoever connects can run code as you."),
-    ] = False,
-    overrides: Overrides = None,
-    as_json: AsJson = False,
-) -> None:
-    """Serve a virtual board for other programs, such as mpremote."""
-    from evencell.profiles.build import Recipe
-    from evencell.profiles.system import load_board
-    from evencell.sim.launch import launch
-    from evencell.sim.server import open_listener, serve
-
-    check_positive(speed, "--speed")
-    host, _, number = listen.rpartition(":")
-    if not number.isdecimal() or len(number) > 5 or int(number) > 65535:
-        raise InputError(f"--listen needs HOST:PORT, such as 127.0.0.1:7000, and not {listen!r}.")
-    recipe = Recipe(load_board(board, overrides or []), bench)
-    with open_listener(host.strip("[]") or "127.0.0.1", int(number), allow_remote) as listener:
-        simulation = launch("virtual", recipe, blank=blank)
-        try:
-            url = f"socket://{host or '127.0.0.1'}:{listener.getsockname()[1]}"
-            hint = f"Try `evencell monitor --port {url}` or `mpremote connect {url}`. Ctrl-C ends it."
-            report(
-                as_json,
-                {"board": recipe.profile.name, "url": url},
-                f"Serving {recipe.profile.name} at {url}",
-                hint,
-            )
-            serve(simulation, listener, speed)
-        except KeyboardInterrupt:
-            pass
-        finally:
-            simulation.close()

@@ -9,42 +9,32 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from evencell.cli import recordings
-from evencell.cli.monitoring import Web, WebListen, parse_address, run_monitor, serve_dashboard, web_access
-from evencell.cli.options import AsJson, Image, Overrides, check_positive
+from evencell.cli.monitoring import Web, WebListen, run_monitor, serve_dashboard, web_access
+from evencell.cli.options import (
+    AsJson,
+    Image,
+    Overrides,
+    PortNames,
+    Skip,
+    check_positive,
+    option,
+    parse_address,
+    refuse,
+    switch,
+)
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
     from evencell.device.ports import Port
     from evencell.monitor.core import Feed, Sink
-    from evencell.monitor.lines import JsonLines, PlainLines
-    from evencell.monitor.terminal import TerminalView
     from evencell.monitor.web.history import History
 
 commands = typer.Typer()
-commands.add_typer(recordings.commands)
 _MOST_PORTS = 128
 _METRICS_ADDRESS = "127.0.0.1:9464"
 
 
-def choose_view(
-    as_json: bool, subtitle: str = "", interval_s: float = 1.0
-) -> "JsonLines | PlainLines | TerminalView":
-    """For one board whose frames the caller reads itself."""
-    from evencell.monitor.lines import JsonLines, PlainLines
-
-    if as_json:
-        return JsonLines(sys.stdout)
-    if not sys.stdout.isatty():
-        return PlainLines(sys.stdout, interval_s)
-    from rich.console import Console
-
-    from evencell.monitor.terminal import TerminalView
-
-    return TerminalView(Console(), subtitle)
-
-
-def view_sink(as_json: bool, quiet: bool, several: bool, playing: Path | None = None) -> "Sink":
+def _view_sink(as_json: bool, quiet: bool, several: bool, playing: Path | None) -> "Sink":
     from evencell.monitor.lines import LinesSink
 
     if quiet or as_json or not sys.stdout.isatty():
@@ -56,9 +46,9 @@ def view_sink(as_json: bool, quiet: bool, several: bool, playing: Path | None = 
     return Panel(Console(), f"playing {playing.name}" if playing else "", can_command=not playing)
 
 
-def _need_fleet_extra(module: str, option: str) -> None:
+def _need_fleet_extra(module: str, flag: str) -> None:
     if find_spec(module) is None:
-        raise InputError(f"{option} needs another package; install evencell with its [fleet] extra.")
+        raise InputError(f"{flag} needs another package; install evencell with its [fleet] extra.")
 
 
 def _opener(name: str, overrides: list[str], image: Path | None, speed: float) -> "Callable[[], Port]":
@@ -83,54 +73,32 @@ def _opener(name: str, overrides: list[str], image: Path | None, speed: float) -
 
 @commands.command()
 def monitor(
-    ports: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--port",
-            "-p",
-            metavar="P",
-            help="A board's name or serial number, a serial device, a pyserial URL, virtual:BOARD,"
-            " emulator:BOARD or can:INTERFACE:CHANNEL. Repeatable. Default: the only attached board.",
-        ),
-    ] = None,
-    record: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Record to this file, or add to it.")
-    ] = None,
-    play: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Play a recording in place of ports.")
-    ] = None,
-    skip: Annotated[
-        float | None, typer.Option(metavar="S", help="Begin this far into the recording.")
-    ] = None,
-    duration: Annotated[float | None, typer.Option(metavar="S", help="End after this many seconds.")] = None,
-    speed: Annotated[
-        float, typer.Option(metavar="X", help="Run a simulated board or a recording this fast.")
-    ] = 1.0,
+    ports: PortNames = None,
+    record: Annotated[Path | None, option("--record", "FILE", "Record to this file, or add to it.")] = None,
+    play: Annotated[Path | None, option("--play", "FILE", "Play a recording in place of ports.")] = None,
+    skip: Skip = 0,
+    duration: Annotated[float | None, option("--duration", "S", "End after this many seconds.")] = None,
+    speed: Annotated[float, option("--speed", "X", "Run a simulated board or a recording this fast.")] = 1.0,
     wait: Annotated[
-        bool, typer.Option("--wait", help="Wait for a board that is missing at the start.")
+        bool, switch("--wait-for-board", "Keep trying one that is missing at the start.")
     ] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show nothing but trouble.")] = False,
+    quiet: Annotated[bool, switch("--quiet -q", "Show nothing but trouble.")] = False,
     web: Web = False,
     web_listen: WebListen = None,
     mqtt: Annotated[
-        str | None,
-        typer.Option(metavar="URL", help="Publish to mqtt[s]://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX]."),
+        str | None, option("--mqtt", "URL", "Publish to mqtt[s]://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX].")
     ] = None,
-    mqtt_ca: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Trust this certificate authority.")
-    ] = None,
+    mqtt_ca: Annotated[Path | None, option("--mqtt-ca", "FILE", "Trust this certificate authority.")] = None,
     mqtt_cert: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A client certificate and its key.")
+        Path | None, option("--mqtt-cert", "FILE", "A client certificate and its key.")
     ] = None,
-    mqtt_interval: Annotated[float, typer.Option(metavar="S", help="Time between a board's messages.")] = 1.0,
+    mqtt_interval: Annotated[float, option("--mqtt-interval", "S", "Between a board's messages.")] = 1.0,
     mqtt_discovery: Annotated[
-        str, typer.Option(metavar="PREFIX", help="Home Assistant's discovery prefix, or off.")
+        str, option("--mqtt-discovery", "PREFIX", "Home Assistant's discovery prefix, or off.")
     ] = "homeassistant",
-    prometheus: Annotated[
-        bool, typer.Option("--prometheus", help=f"Serve metrics on {_METRICS_ADDRESS}.")
-    ] = False,
+    prometheus: Annotated[bool, switch("--prometheus", f"Serve metrics on {_METRICS_ADDRESS}.")] = False,
     prometheus_listen: Annotated[
-        str | None, typer.Option(metavar="[HOST:]PORT", help="Serve metrics on this address.")
+        str | None, option("--prometheus-listen", "[HOST:]PORT", "Serve metrics on this address.")
     ] = None,
     overrides: Overrides = None,
     image: Image = None,
@@ -141,8 +109,8 @@ def monitor(
     from evencell.device.ports import is_simulated
     from evencell.monitor.live import LiveFeed
 
-    for value, option in ((duration, "--duration"), (speed, "--speed"), (mqtt_interval, "--mqtt-interval")):
-        check_positive(value, option)
+    for value, flag in ((duration, "--duration"), (speed, "--speed"), (mqtt_interval, "--mqtt-interval")):
+        check_positive(value, flag)
     check_positive(skip or None, "--skip")
     names = ports or []
     real = [canonical_name(name) for name in names if not is_simulated(name)]
@@ -150,6 +118,10 @@ def monitor(
         raise InputError(f"Name each port once, and at most {_MOST_PORTS} of them.")
     if (play and (ports or record)) or (skip and not play):
         raise InputError("--play takes the place of --port and --record, and --skip needs it; leave one out.")
+    if len(real) == len(names):
+        refuse({"--set": overrides or None}, "changes only simulated boards (`evencell set` changes others)")
+    if not mqtt:
+        refuse({"--mqtt-ca": mqtt_ca, "--mqtt-cert": mqtt_cert}, "only goes with --mqtt")
     access = web_access(web, web_listen)
 
     with contextlib.ExitStack() as exits:
@@ -163,11 +135,9 @@ def monitor(
             from evencell.recording.reader import Recording
 
             recording = exits.enter_context(Recording(play))
-            feeds, several = (
-                [PlaybackFeed(recording, speed, skip or 0, duration)],
-                len(recording.boards()) > 1,
-            )
-        sinks = [view_sink(as_json, quiet or bool(access and not as_json), several, play)]
+            feeds = [PlaybackFeed(recording, speed, skip, duration)]
+            several = len(recording.boards()) > 1
+        sinks = [_view_sink(as_json, quiet or bool(access and not as_json), several, play)]
         if mqtt:
             sinks.append(_mqtt_sink(mqtt, mqtt_ca, mqtt_cert, mqtt_discovery, mqtt_interval, names))
         if prometheus or prometheus_listen:
@@ -179,7 +149,7 @@ def monitor(
         if access and play:
             from evencell.monitor.web.played import IdleFeed, PlayedBoards
 
-            serve_dashboard(exits, access, PlayedBoards(recording, _history(exits, play), speed, skip or 0))
+            serve_dashboard(exits, access, PlayedBoards(recording, _history(exits, play), speed, skip))
             # The page plays by itself; the feed is for the other outputs.
             feeds = [IdleFeed(duration and duration / speed), *(feeds if as_json or len(sinks) > 1 else [])]
         elif access:

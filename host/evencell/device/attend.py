@@ -1,7 +1,6 @@
 """Takes charge of a board, and leaves its gates off however the program ends."""
 
 import contextlib
-import signal
 import threading
 from collections.abc import Iterator
 from typing import Any
@@ -11,27 +10,11 @@ from evencell.device.board import Board
 from evencell.device.discovery import port_called
 from evencell.device.lock import locked_port
 from evencell.device.ports import Port, is_simulated, only_attached_port, open_port
+from evencell.device.signals import signals_as_interrupts as signals_as_interrupts
 from evencell.errors import BoardError
 
 PATIENCE_MS = 2000  # after which a board that hears no heartbeat stops by itself
 _HEARTBEAT_S = 0.2
-
-
-@contextlib.contextmanager
-def signals_as_interrupts() -> Iterator[None]:
-    """SIGTERM and a closed terminal unwind the program, as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # respects nohup
-    for number in numbers:
-        signal.signal(number, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
 
 
 @contextlib.contextmanager

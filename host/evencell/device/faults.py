@@ -18,7 +18,8 @@ _FAULTS = {
     faults.LATE_TICK: ("late_tick", "the firmware stalled, and the gates parked themselves"),
     faults.STORE_CORRUPT: (
         "store_corrupt",
-        "stored settings, calibration or history are unreadable (`set --reset` and `calibrate --reset` replace them)",
+        "stored settings, calibration or history are unreadable, or from a newer firmware"
+        " (`set --reset` and `calibrate --reset` replace them)",
     ),
     faults.CRASH: ("crash", "the firmware raised an exception"),
     faults.OVERCURRENT: ("overcurrent", "the current of {where} cannot be kept within its limit"),

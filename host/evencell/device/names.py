@@ -1,15 +1,15 @@
 """Names for boards, kept by serial number in the user's configuration folder."""
 
+import contextlib
 import json
 import os
 import re
-import tempfile
 from pathlib import Path
 
 import platformdirs
 
 from evencell.errors import InputError
-from evencell.files import read_text
+from evencell.files import read_text, replacing
 
 NAMES_VARIABLE = "EVENCELL_NAMES"
 _VERSION = 1
@@ -26,6 +26,10 @@ def load_names() -> dict[str, str]:
         return {}
     try:
         document = json.loads(read_text(path, _LIMIT_BYTES))
+        if document["version"] > _VERSION:
+            raise InputError(
+                f"{path} is in format {document['version']}, newer than this evencell; upgrade it."
+            )
         if document["version"] == _VERSION and all(isinstance(n, str) for n in document["names"].values()):
             return {serial.lower(): name for serial, name in document["names"].items()}
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
@@ -51,16 +55,12 @@ def check_name(name: str) -> None:
 
 def set_name(serial: str, name: str | None) -> None:
     """A name that another board had moves to this one."""
+    if not serial:
+        raise InputError("That port has no serial number to keep a name by; use a board's own port.")
     names = {other: its for other, its in load_names().items() if other != serial and its != name}
     path = _path()
-    try:
+    with contextlib.suppress(OSError):  # the write then fails, and says why
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as file:
-            json.dump(
-                {"version": _VERSION, "names": names | ({serial: name} if name else {})}, file, indent=1
-            )
-        os.replace(file.name, path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path} ({error.strerror}); set {NAMES_VARIABLE} to another file."
-        ) from None
+    with replacing(path) as partial:
+        document = {"version": _VERSION, "names": names | ({serial: name} if name else {})}
+        partial.write_text(json.dumps(document, indent=1))

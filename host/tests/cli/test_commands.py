@@ -47,8 +47,9 @@ def test_monitor_prints_json_or_plain_lines_when_piped():
 
 def test_capture_draws_and_writes(tmp_path):
     files = [tmp_path / f"gates.{suffix}" for suffix in ("vcd", "csv", "png")]
-    text = evencell("capture", "-p", "virtual:zcs", *(f"--out={path}" for path in files)).stdout
-    assert "resolution of 16 ns" in text and "S67" in text
+    options = ["--window=0,150us", *(f"--out={path}" for path in files)]
+    text = evencell("capture", "-p", "virtual:zcs", *options).stdout
+    assert "resolution of 16 ns" in text and "S67" in text and "100 µs" in text and "200 µs" not in text
     assert files[2].read_bytes().startswith(b"\x89PNG") and "$enddefinitions" in files[0].read_text()
     rows = [line.split(",") for line in files[1].read_text().splitlines()[1:]]
     cycles = [(b[1], b[4]) for a, b in zip(rows, rows[1:], strict=False) if (a[5], b[5]) == ("0", "1")]  # noqa: RUF007
@@ -67,8 +68,9 @@ def test_a_working_day_with_one_board():
         assert "must be below" in evencell("set", "stop_spread_mv=500", "-p", url, status=2).stderr
         evencell("set", "--reset", "-p", url)
         evencell("clear", "-p", url)
-        gains = evencell_json("calibrate", "--cells", "12.5745,12.0695,12.423,12.221", "-p", url)["gain"]
-        assert gains == pytest.approx([1.01] * 4 + [1], abs=0.0005)
+        fitted = evencell_json("calibrate", "--cells", "12.5745,12.0695,12.423,12.221", "-p", url)
+        assert fitted["channels"] == ["cell 1", "cells 1-2", "cells 1-3", "cells 1-4", "bus"]
+        assert fitted["gain"] == pytest.approx([1.01] * 4 + [1], abs=0.0005)
         assert "differs" in evencell("hil", "-b", "zcs", "--set", "t1_ns=15000", "-p", url, status=2).stderr
         assert "not marked as a bench" in evencell("hil", "-b", "zcs", "--bench", "-p", url, status=2).stderr
         assert evencell_json("start", "-p", url)["state"] == "balancing"
@@ -109,6 +111,8 @@ def test_bench_mode_shows_in_every_status(command):
         ("set start_spread=5 -p /nowhere", "did you mean start_spread_mv"),
         ("capture -p virtual:zcs --out trace.jpg", "vcd"),
         ("capture -p virtual:zcs --module 3", "from 1 to 2"),
+        ("monitor -p /nowhere --set overvoltage_mv=13000", "only simulated boards"),
+        ("simulate -b zcs --load-scale 2", "only goes with --load"),
         ("virtual -b zcs --listen 7000x", "HOST:PORT"),
         ("virtual -b zcs --listen 0.0.0.0:0", "--allow-remote"),
         ("hil -b zcs -p virtual:zcs -k nothing_at_all", "No case matches"),

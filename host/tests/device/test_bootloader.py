@@ -228,12 +228,13 @@ def test_wrong_dfu_files(tmp_path):
 def test_build_writes_one_uf2_with_no_gaps(tmp_path):
     image = saved(tmp_path / "mp.uf2", uf2())
     result = evencell_json("build", "-b", "zcs", "--uf2", "--out", tmp_path, "--micropython-uf2", image)
-    blocks = list(struct.iter_unpack("<8I256s224x", Path(result["uf2"]).read_bytes()))
+    (written,) = map(Path, result["written"])
+    blocks = list(struct.iter_unpack("<8I256s224x", written.read_bytes()))
     assert [block[3:7] for block in blocks] == [(0x10000000 + 256 * n, 256, n, 8192) for n in range(8192)]
     flash = b"".join(block[8] for block in blocks)
     assert flash[512:].startswith(PICO) and sorted(files_in(flash[0xA0000:])) == sorted(result["files"])
     with pytest.raises(InputError, match="replace the board's files"):
-        read_interpreter(Path(result["uf2"]))
+        read_interpreter(written)
 
 
 @needs_emulator

@@ -1,6 +1,6 @@
 import pytest
 
-from evencell.device.calibrate import calibrate, reset_calibration
+from evencell.device.calibrate import calibrate, channel_names, reset_calibration
 from evencell.errors import InputError
 from support import running
 
@@ -46,8 +46,20 @@ def test_a_typing_error_or_a_useless_second_point_changes_nothing(board):
     with pytest.raises(InputError, match="no first point"):
         calibrate(board, LOW_V, [], second_point=True)
     stored = calibrate(board, LOW_V, [], second_point=False)
-    with pytest.raises(InputError, match="Channel 2 reads"):
+    with pytest.raises(InputError, match=r"22\.1\d+ V for cells 1-2 where you measured 12\.120"):
         calibrate(board, [11.0, 1.12, 11.1, 11.3], [], second_point=False)
     with pytest.raises(InputError, match="by a tenth"):
         calibrate(board, LOW_V, [], second_point=True)
     assert board.command("calibration")["calibration"] == stored
+
+
+def test_the_dual_cell_links_auxiliary_battery_is_a_channel():
+    with running("autostart=false", board="dual-cell") as board:
+        assert channel_names(board, board.command("calibration")) == ["cell 1", "cells 1-2", "aux"]
+        calibrate(board, [4.02, 3.9], [12.24], second_point=False)
+        assert board.settled_sample().extras["aux_mv"] == pytest.approx(12_240, abs=10)
+
+
+def test_a_board_with_no_such_channel_says_so():
+    with running("autostart=false", board="flyback") as board, pytest.raises(InputError, match="--aux"):
+        calibrate(board, [3.98, 3.92, 3.66, 3.69], [12], second_point=False)

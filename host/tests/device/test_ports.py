@@ -1,3 +1,5 @@
+"""Finding a board, and opening its port."""
+
 import errno
 import os
 import pty
@@ -71,6 +73,9 @@ def test_a_board_is_found_by_name_or_serial_and_again_after_a_reset(monkeypatch,
     (tmp_path / "names.json").write_text("[]")
     with pytest.raises(InputError, match="correct or delete"):
         open_port("left")
+    (tmp_path / "names.json").write_text('{"version": 2, "boards": []}')
+    with pytest.raises(InputError, match="newer than this evencell"):
+        set_name("e66118604b5a", "right")
 
 
 @pytest.mark.parametrize(
