@@ -10,7 +10,7 @@ from evencell.device.board import Board
 from evencell.device.discovery import port_called
 from evencell.device.lock import locked_port
 from evencell.device.ports import Port, is_simulated, only_attached_port, open_port
-from evencell.device.signals import signals_as_interrupts as signals_as_interrupts
+from evencell.device.signals import signals_as_interrupts
 from evencell.errors import BoardError
 
 PATIENCE_MS = 2000  # after which a board that hears no heartbeat stops by itself

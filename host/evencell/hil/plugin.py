@@ -32,7 +32,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     if not config.option.evencell_board or hasattr(config, "workerinput"):
         return
-    from evencell.device.attend import signals_as_interrupts
+    from evencell.device.signals import signals_as_interrupts
     from evencell.hil.report import check_output_path
 
     try:

@@ -88,7 +88,7 @@ def _refuse_several_boards(table: Table) -> None:
         column = names.index("serial")
         serials = {row.cell(column) for row in table.rows if len(row.cells) > column + 1}
         if len(serials) > 1:
-            raise InputError(f"{table.path} holds {len(serials)} boards; export one of them, with --board.")
+            raise InputError(f"{table.path} holds {len(serials)} boards; export one, with --recorded-board.")
 
 
 def _blank_broken_rows(columns: Columns, cells: list[int], cell_v: Floats) -> None:

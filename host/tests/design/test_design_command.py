@@ -26,7 +26,7 @@ def test_the_profile_has_the_design_and_the_command_that_makes_it_again(tmp_path
     result = evencell_json("design", "dual-cell", "--power", "25W", "--out", out)
     steps = {step["key"]: step for step in result["steps"]}
     profile = load_profile(str(out))
-    assert result["met"] and result["files"] == [str(out)] and steps["leakage"]["unit"] == "H"
+    assert result["met"] and result["written"] == [str(out)] and steps["leakage"]["unit"] == "H"
     assert (profile.name, profile.settings["power_mw"]) == ("mine", 25_000)
     assert profile.transformer.leakage_nh == pytest.approx(1e9 * steps["leakage"]["value"])
 

@@ -69,14 +69,14 @@ def test_csv_and_parquet_hold_the_frames_and_names_stay_text(hostile):
     assert odd.items() >= (expected | {"faults": "undervoltage:2"}).items()
 
     table = parquet.read_table(
-        run("export", hostile, "-o", hostile.with_suffix(".parquet"))["out"]
+        run("export", hostile, "-o", hostile.with_suffix(".parquet"))["written"][0]
     ).to_pydict()
     assert table["cell3_v"] == [3.65, None, None, None] and table["name"][2] == SHOWN
     assert table["utc"][0].timestamp() == BOOT_UTC_S + 0.1 and table["@x"] == [None, None, -5, -5]
 
-    (event,) = rows(run("export", hostile, "--events")["out"])
+    (event,) = rows(run("export", hostile, "--events")["written"][0])
     assert (event["message"], event["port"]) == ("'" + SHOWN, "'+port")
-    assert run("export", hostile, "--board", "12e4", "--skip", "0.25")["rows"] == 1
+    assert run("export", hostile, "--recorded-board", "12e4", "--skip", "0.25")["rows"] == 1
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_a_recording_is_never_overwritten_by_its_export(tmp_path):
 
 
 def test_the_page_escapes_names(hostile):
-    page = hostile.with_name(run("report", hostile)["out"].rpartition("/")[2]).read_text()
+    page = hostile.with_name(run("report", hostile)["written"][0].rpartition("/")[2]).read_text()
     assert "&lt;img src=x" in page and not re.search("<(img|script|link)|url\\(|https?:", page)
 
 
@@ -109,7 +109,7 @@ def test_the_page_escapes_names(hostile):
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_page_in_a_browser_shows_names_as_text_and_fits_a_phone(hostile):
     playwright = pytest.importorskip("playwright.sync_api")
-    out, requests = run("report", hostile)["out"], []
+    out, requests = run("report", hostile)["written"][0], []
     with playwright.sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page(
             viewport={"width": 360, "height": 700}

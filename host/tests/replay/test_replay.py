@@ -40,7 +40,7 @@ def test_each_decision_and_fault_comes_at_its_row(tmp_path):
     assert [(event["time_s"], event["what"]) for event in outcome["events"]] == [
         (row, what) for row, (*_, story) in enumerate(STORY) if story for what in story.split(", ")
     ]
-    assert outcome["rows_replayed"] == len(STORY) and outcome["faults"] == 2
+    assert outcome["rows_replayed"] == len(STORY) and len(outcome["faults"]) == 2
 
 
 def test_a_loose_wire_is_named_but_a_step_across_a_gap_is_not(tmp_path):
@@ -122,5 +122,5 @@ def test_through_a_real_port(tmp_path):
 @needs_samples
 def test_the_public_eight_cell_log():
     outcome = evencell_json("replay", SAMPLES / "cells" / "pack_8s_charge.csv")
-    assert outcome["rows_replayed"] == 3000 and outcome["faults"] == 0
+    assert outcome["rows_replayed"] == 3000 and outcome["faults"] == []
     assert (outcome["events"][0]["what"], outcome["events"][0]["line"]) == ("balancing", 2)

@@ -145,7 +145,7 @@ def test_the_command(tmp_path):
     [
         (["--hold"], "leave it out"),
         (["--cells=12,12"], "put another board first"),
-        (["--capacity=1,2"], "or 8 of them"),
+        (["--capacity-mah=1,2"], "or 8 of them"),
         (["--plot=a.pdf"], ".png or .svg"),
         (["--set=llc:count=5", "--set=llc:cell_v=[3,3,3,3,3]", "--load=x"], "there is no 'x'"),
     ],

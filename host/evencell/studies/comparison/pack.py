@@ -45,10 +45,12 @@ class Pack:
             least_mah <= mah <= most_mah for mah in capacity_mah
         ):
             raise InputError(
-                f"--capacity needs one number from {least_mah} to {most_mah:.0f} mAh, or {len(cell_v)} of them."
+                f"--capacity-mah needs one number from {least_mah} to {most_mah:.0f} mAh, or {len(cell_v)} of them."
             )
         if max(capacity_mah) > _MOST_CAPACITY_RATIO * min(capacity_mah):
-            raise InputError(f"The capacities differ over {_MOST_CAPACITY_RATIO} times; check --capacity.")
+            raise InputError(
+                f"The capacities differ over {_MOST_CAPACITY_RATIO} times; check --capacity-mah."
+            )
         capacity_mah = capacity_mah * (len(cell_v) // len(capacity_mah))
         resistances = model.resistance_mohm, model.relaxation_mohm, model.relaxation_s
         return cls(chemistry, list(cell_v), capacity_mah, *resistances)
