@@ -49,10 +49,10 @@ class ColumnReader:
 
     def read(self) -> dict[int, NDArray[np.float64]]:
         with self._pool as pool:
-            queue: deque[tuple[int, bytes, Future[Parsed | None] | None]] = deque()
-            for line, block in self._text.blocks(self._layout.rows[0].line):
+            queue: deque[tuple[range, bytes, Future[Parsed | None] | None]] = deque()
+            for lines, block in self._text.blocks(self._layout.rows[0].line):
                 quick = len(block) >= _QUICK_FROM_BYTES and self._text.ends_in_newline
-                queue.append((line, block, pool.submit(self._quickly, block) if quick else None))
+                queue.append((lines, block, pool.submit(self._quickly, lines, block) if quick else None))
                 if len(queue) > _THREADS + 1:
                     self._take(*queue.popleft(), unfinished=False)
             while queue:
@@ -64,8 +64,10 @@ class ColumnReader:
             self._text.notes.append(f"Left out {count} bad row(s), the first on line {first}.")
         return dict(zip(self._plan.numbers, self._columns.finish(), strict=True))
 
-    def _take(self, line: int, block: bytes, quick: Future[Parsed | None] | None, unfinished: bool) -> None:
-        parsed = (quick and quick.result()) or self._by_rows(line, block, unfinished)
+    def _take(
+        self, lines: range, block: bytes, quick: Future[Parsed | None] | None, unfinished: bool
+    ) -> None:
+        parsed = (quick and quick.result()) or self._by_rows(lines, block, unfinished)
         end = self.rows + len(parsed[0])
         check_value_count(end * len(parsed), self._text.path)
         # Room that is never written costs no memory, so a generous guess spares copies.
@@ -76,9 +78,9 @@ class ColumnReader:
         self._columns.add(parsed, room)
         self._last_block = block
 
-    def _by_rows(self, first: int, block: bytes, unfinished: bool) -> Parsed:
+    def _by_rows(self, lines: range, block: bytes, unfinished: bool) -> Parsed:
         rows: list[list[float]] = []
-        for number, line in numbered_lines(first, block):
+        for number, line in numbered_lines(lines, block):
             cells = split_cells(line, self._layout.separator)
             if not any(cells) or tuple(cells) in self._header:
                 continue
@@ -140,11 +142,11 @@ class ColumnReader:
         else:
             self._text.notes.append("The last line has no line end, so its last value may be cut short.")
 
-    def _quickly(self, block: bytes) -> Parsed | None:
+    def _quickly(self, lines: range, block: bytes) -> Parsed | None:
         layout, plan = self._layout, self._plan
         if plan.clock or plan.radixes or plan.units or not layout.separator.isascii():
             return None
-        if parsed := plain_rows.parse_block(block, layout, plan):
+        if parsed := plain_rows.parse_block(block, len(lines), layout, plan):
             return parsed
         from evencell.tables import arrow
 

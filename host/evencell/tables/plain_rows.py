@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from evencell.tables.layout import Layout
 from evencell.tables.plan import Plan
-from evencell.tables.text import count_lines
 
 LIBRARY = Path(__file__).with_name("libplain_rows.so")
 _IGNORED, _EMPTY = -1, -2
@@ -40,10 +39,9 @@ def compiled_parser() -> Callable[..., bool] | None:
     return parse_rows
 
 
-def parse_block(block: bytes, layout: Layout, plan: Plan) -> list[NDArray[np.float64]] | None:
-    """Each column of numbers, or None if the block needs a closer look."""
+def parse_block(block: bytes, rows: int, layout: Layout, plan: Plan) -> list[NDArray[np.float64]] | None:
+    """Each column of numbers, or None if the block needs a closer look. It must hold `rows` LFs."""
     parse_rows = compiled_parser()
-    rows = count_lines(block)
     least_cells = max(plan.width, max(plan.numbers) + 1)
     if parse_rows is None or rows * least_cells > len(block):
         return None

@@ -57,8 +57,8 @@ class Text:
         elif not head.strip():
             raise InputError(f"{path} is empty; save or export it again.")
 
-    def blocks(self, from_line: int = 1) -> Iterator[tuple[int, bytes]]:
-        """The number of each block's first line, and the block. Every line ends in LF or CRLF."""
+    def blocks(self, from_line: int = 1) -> Iterator[tuple[range, bytes]]:
+        """The numbers of each block's lines, and the block. Every line ends in LF or CRLF."""
         line, rest = 1, b""
         for data in self._utf8():
             data = rest + data  # no copy when the last block ended with its line
@@ -71,33 +71,37 @@ class Text:
                 *skipped, block = block.split(b"\n", from_line - line)
                 line += len(skipped)
             if block:
-                yield line, block
-                line += count_lines(block)
+                first, line = line, line + _count_lines(block)
+                yield range(first, line), block
         if (rest := rest.rstrip(b"\x1a")).strip() and line >= from_line:
             self.ends_in_newline = rest.endswith(b"\r")
-            yield line, rest.rstrip(b"\r") + b"\n"
+            yield range(line, line + 1), rest.rstrip(b"\r") + b"\n"
 
     def lines(self, from_line: int = 1) -> Iterator[tuple[int, str]]:
-        for first, block in self.blocks(from_line):
-            yield from numbered_lines(first, block)
+        for numbers, block in self.blocks(from_line):
+            yield from numbered_lines(numbers, block)
 
     def _utf8(self) -> Iterator[bytes]:
         self._file.seek(self._mark_bytes)
         decoder = codecs.getincrementaldecoder(self._encoding)("replace")
-        while data := self._file.read(BLOCK_BYTES) + self._file.readline(256):
+        while data := self._read_to_a_line_end():
             yield data if self._encoding == "UTF-8" else decoder.decode(data).encode(errors="replace")
         yield decoder.decode(b"", final=True).encode(errors="replace")
+
+    def _read_to_a_line_end(self) -> bytes:
+        """If one is near. Looking ahead spares copying the block to join its end on."""
+        start = self._file.tell()
+        self._file.seek(start + BLOCK_BYTES)
+        end_bytes = len(self._file.readline(256))
+        self._file.seek(start)
+        return self._file.read(BLOCK_BYTES + end_bytes)
 
     def _too_long(self, line: int) -> InputError:
         return InputError(f"{self.path}, line {line} is too long to be a row; export one sample a line.")
 
 
-def count_lines(block: bytes) -> int:
-    return sum(int(np.count_nonzero(part[1:] == _LF)) for part in _parts(block)) + block.startswith(b"\n")
-
-
-def numbered_lines(first: int, block: bytes) -> Iterator[tuple[int, str]]:
-    return enumerate(block.replace(b"\r", b"").decode(errors="replace").split("\n")[:-1], first)
+def numbered_lines(numbers: range, block: bytes) -> Iterator[tuple[int, str]]:
+    return enumerate(block.replace(b"\r", b"").decode(errors="replace").split("\n")[:-1], numbers.start)
 
 
 def quoted(text: str) -> str:
@@ -112,6 +116,10 @@ def _with_lf(block: bytes) -> bytes:
     ):
         return re.sub(b"\r?\r\n|\r", b"\n", block)
     return block
+
+
+def _count_lines(block: bytes) -> int:
+    return sum(int(np.count_nonzero(part[1:] == _LF)) for part in _parts(block)) + block.startswith(b"\n")
 
 
 def _parts(block: bytes) -> list[NDArray[np.uint8]]:

@@ -21,7 +21,9 @@ pytestmark = pytest.mark.skipif(
 
 def parse(text, numbers=(0, 1), ignored=(), separator=",", decimal="."):
     plan = Plan(list(numbers), set(ignored), max(numbers) + 1)
-    columns = parse_block(text.encode(), SimpleNamespace(separator=separator, decimal=decimal), plan)
+    columns = parse_block(
+        text.encode(), text.count("\n"), SimpleNamespace(separator=separator, decimal=decimal), plan
+    )
     return None if columns is None else np.array(columns).T
 
 
