@@ -40,7 +40,7 @@ class Recording:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self._database = open_for_reading(self.path)
-        self._lock = threading.RLock()
+        self._lock, self._is_closed = threading.RLock(), False
         self._descriptions: dict[int, Description] = {}
 
     def __enter__(self) -> Self:
@@ -51,6 +51,7 @@ class Recording:
 
     def close(self) -> None:
         with self._lock:
+            self._is_closed = True
             self._database.close()
 
     def boards(self) -> list[RecordedBoard]:
@@ -205,6 +206,8 @@ class Recording:
     def _snapshot(self) -> Iterator[None]:
         """One consistent view of the file, in which damage becomes an InputError."""
         with self._lock:
+            if self._is_closed:
+                raise InputError(f"{self.path} has been closed; open it again.")
             if self._database.in_transaction:
                 yield
                 return

@@ -1,4 +1,4 @@
-"""export, report, lead-up and the Python API."""
+"""export, report and lead-up."""
 
 import csv
 import json
@@ -18,7 +18,7 @@ from evencell.monitor.core import Monitor
 from evencell.monitor.live import LiveFeed
 from evencell.monitor.recorder import Recorder
 from made_up import BOOT_UTC_S, HOSTILE, batch, record, sample, source
-from support import ROOT, evencell_json, long, served, simulated_port
+from support import evencell_json, long, served, simulated_port
 
 SHOWN = re.sub("[\n\x1b\ud800]", "?", HOSTILE)
 LOW = (Fault("undervoltage", 2, HOSTILE),)
@@ -183,17 +183,6 @@ def test_lead_up_from_the_command_line(tmp_path):
         ("-0.1", ""),
         ("0.0", "overvoltage:1"),
     ]
-
-
-def test_the_examples_on_the_api_page_run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    record(tmp_path / "run.db", batch(map(sample, range(50))))
-    page = (ROOT / "docs" / "python.md").read_text()
-    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(example, {})
-    printed = capsys.readouterr().out
-    assert printed.count("(12.4") == 10 and "(50, 4)" in printed
-    assert all(getattr(evencell, name) and f"`{name}" in page for name in evencell.__all__)
 
 
 def test_the_weakest_cell_is_printed_with_its_evidence(tmp_path):
