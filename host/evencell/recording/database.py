@@ -18,15 +18,15 @@ _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 BEGIN;
-CREATE TABLE descriptions (id INTEGER PRIMARY KEY, board TEXT, port TEXT, since_ms INTEGER, json TEXT);
+CREATE TABLE descriptions (id INTEGER PRIMARY KEY, serial TEXT, port TEXT, since_ms INTEGER, json TEXT);
 CREATE TABLE blocks (
-    id INTEGER PRIMARY KEY, board TEXT, description INTEGER, first_ms INTEGER, last_ms INTEGER,
+    id INTEGER PRIMARY KEY, serial TEXT, description INTEGER, first_ms INTEGER, last_ms INTEGER,
     count INTEGER, faults TEXT, summary BLOB
 );
-CREATE INDEX blocks_by_time ON blocks (board, last_ms);
+CREATE INDEX blocks_by_time ON blocks (serial, last_ms);
 CREATE TABLE frames (block INTEGER PRIMARY KEY, data BLOB);
 CREATE TABLE events (
-    id INTEGER PRIMARY KEY, utc_ms INTEGER, kind TEXT, message TEXT, board TEXT, port TEXT, details TEXT
+    id INTEGER PRIMARY KEY, utc_ms INTEGER, kind TEXT, message TEXT, serial TEXT, port TEXT, details TEXT
 );
 CREATE INDEX events_by_time ON events (utc_ms);
 COMMIT;

@@ -21,7 +21,7 @@ from evencell.recording.series import Series, join_blocks
 
 _LATEST_MS = 253_402_300_799_000  # the end of the year 9999
 _PAGE = 64  # rows for each query, so that a slow reader holds no lock
-_EVENTS = "SELECT utc_ms, id, kind, message, board, port, details FROM events WHERE"
+_EVENTS = "SELECT utc_ms, id, kind, message, serial, port, details FROM events WHERE"
 _WITH_FRAMES = "SELECT description, faults, count, data FROM blocks JOIN frames ON block = id WHERE"
 
 
@@ -57,7 +57,7 @@ class Recording:
     def boards(self) -> list[RecordedBoard]:
         """In the order in which they first appear."""
         with self._snapshot():
-            spans = "SELECT min(first_ms), max(last_ms), sum(count) FROM blocks WHERE board = ?"
+            spans = "SELECT min(first_ms), max(last_ms), sum(count) FROM blocks WHERE serial = ?"
             boards = []
             for source in self._sources():
                 first_ms, last_ms, count = self._rows(spans, source.key)[0]
@@ -79,7 +79,7 @@ class Recording:
 
     def span(self, key: str) -> tuple[float, float] | None:
         """The times of a board's first and last frames. Unlike `boards`, it is as quick in any file."""
-        query = "SELECT first_ms, last_ms FROM blocks WHERE board = ? ORDER BY last_ms {} LIMIT 1"
+        query = "SELECT first_ms, last_ms FROM blocks WHERE serial = ? ORDER BY last_ms {} LIMIT 1"
         with self._snapshot():
             first, last = (self._rows(query.format(order), key) for order in ("ASC", "DESC"))
             return (_checked(first[0][0]) / 1000, _checked(last[0][1]) / 1000) if first else None
@@ -87,7 +87,7 @@ class Recording:
     def descriptions(self, key: str) -> list[Description]:
         """Each one that a board has had. A new flash can change its cells and extras."""
         with self._snapshot():
-            rows = self._rows("SELECT id FROM descriptions WHERE board = ? ORDER BY since_ms", key)
+            rows = self._rows("SELECT id FROM descriptions WHERE serial = ? ORDER BY since_ms", key)
             return [self._description(number) for (number,) in rows]
 
     def series(self, board: str | None = None, start_s: float = 0, end_s: float = math.inf) -> Series:
@@ -109,7 +109,7 @@ class Recording:
             start_ms = _to_ms(first_s if start_s is None else start_s)
             end_ms = _to_ms(last_s if end_s is None else end_s)
             builder = EnvelopeBuilder(start_ms, end_ms, buckets, self.descriptions(key))
-            query = "SELECT id, description, first_ms, last_ms, summary FROM blocks WHERE board = ? AND last_ms >= ?"
+            query = "SELECT id, description, first_ms, last_ms, summary FROM blocks WHERE serial = ? AND last_ms >= ?"
             for number, description, first_ms, last_ms, summary in self._database.execute(
                 query + " ORDER BY last_ms", (key, start_ms)
             ):
@@ -127,7 +127,7 @@ class Recording:
     ) -> Iterator[Event]:
         """In order of time. With no key, those of every board and of the monitor itself."""
         query = (
-            f"{_EVENTS} (utc_ms, id) > (?, ?) AND utc_ms <= ? AND coalesce(board = ?, 1)"
+            f"{_EVENTS} (utc_ms, id) > (?, ?) AND utc_ms <= ? AND coalesce(serial = ?, 1)"
             + (f" AND kind IN ({','.join('?' * len(kinds))})" if kinds else "")
             + f" ORDER BY utc_ms, id LIMIT {_PAGE}"
         )
@@ -144,7 +144,7 @@ class Recording:
     def latest_events(self, key: str, count: int, kinds: Sequence[str], invert: bool = False) -> list[Event]:
         """Of these kinds, or with `invert` of all others. Newest first."""
         which = f"kind {'NOT IN' if invert else 'IN'} ({','.join('?' * len(kinds))})"
-        query = f"{_EVENTS} board = ? AND {which} ORDER BY utc_ms DESC, id DESC LIMIT ?"
+        query = f"{_EVENTS} serial = ? AND {which} ORDER BY utc_ms DESC, id DESC LIMIT ?"
         with self._snapshot():
             return [_event(row) for row in self._rows(query, key, *kinds, count)]
 
@@ -153,7 +153,7 @@ class Recording:
         time_ms = _to_ms(time_s)
         with self._snapshot():
             before, after = (
-                self._rows(f"{_WITH_FRAMES} board = ? AND last_ms {side} LIMIT 1", key, time_ms)
+                self._rows(f"{_WITH_FRAMES} serial = ? AND last_ms {side} LIMIT 1", key, time_ms)
                 for side in ("< ? ORDER BY last_ms DESC", ">= ? ORDER BY last_ms")
             )
             for row in after + before:
@@ -167,7 +167,7 @@ class Recording:
         while next_ms <= end_ms:
             with self._snapshot():
                 rows = self._rows(
-                    f"{_WITH_FRAMES} board = ? AND last_ms >= ? ORDER BY last_ms LIMIT 1", key, next_ms
+                    f"{_WITH_FRAMES} serial = ? AND last_ms >= ? ORDER BY last_ms LIMIT 1", key, next_ms
                 )
                 if not rows:
                     return
@@ -181,11 +181,11 @@ class Recording:
 
     def last_block(self, key: str) -> Block | None:
         with self._snapshot():
-            rows = self._rows(f"{_WITH_FRAMES} board = ? ORDER BY last_ms DESC LIMIT 1", key)
+            rows = self._rows(f"{_WITH_FRAMES} serial = ? ORDER BY last_ms DESC LIMIT 1", key)
             return self._block(*rows[0]) if rows else None
 
     def _sources(self) -> list[Source]:
-        rows = self._rows("SELECT board, port, id FROM descriptions ORDER BY since_ms, board")
+        rows = self._rows("SELECT serial, port, id FROM descriptions ORDER BY since_ms, serial")
         latest = {str(key): (str(port), number) for key, port, number in rows}
         return [Source(key, port, self._description(number)) for key, (port, number) in latest.items()]
 

@@ -24,7 +24,7 @@ MOST_WAITING_BYTES = 32 << 20  # held in memory while the disk takes nothing
 _MOST_WAITING_STATEMENTS = 200_000
 
 _Statement = tuple[str, tuple[object, ...]]
-_SMALL_BLOCKS = "FROM blocks WHERE board = ? AND last_ms >= ? AND description = ? AND summary IS NULL"
+_SMALL_BLOCKS = "FROM blocks WHERE serial = ? AND last_ms >= ? AND description = ? AND summary IS NULL"
 
 
 @dataclass

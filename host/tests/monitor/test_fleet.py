@@ -22,7 +22,7 @@ from evencell.monitor.metrics import MetricsSink
 from evencell.monitor.mqtt import MqttSink
 from evencell.monitor.recorder import Recorder
 from made_up import HOSTILE, HOT, Given, Kept, batch, monitoring, sample, source, until
-from support import long
+from support import ROOT, long
 
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
 needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="mosquitto is not installed")
@@ -283,3 +283,13 @@ def test_metrics_keep_names_as_text_and_drop_stale_readings():
         assert scrape()["up", None] == 0 and ("cell_voltage_volts", "2") not in scrape()
         with pytest.raises(evencell.InputError, match="Cannot serve metrics"):
             MetricsSink("127.0.0.1", int(re.search(r":(\d+)/", metrics.url)[1]))
+
+
+def test_the_page_names_each_metric_and_label():
+    with contextlib.closing(MetricsSink("127.0.0.1", 0)) as metrics:
+        metrics.take(batch([sample(1, faults=HOT)]))
+        points = [point for metric in metrics.collect() for point in metric.samples]
+    section = (ROOT / "docs" / "fleets.md").read_text(encoding="utf-8").partition("## Prometheus")[2]
+    named = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|[^|]*", section, re.MULTILINE)))
+    assert {point.name for point in points} == {f"evencell_{name}" for name in named}
+    assert all(f"`{label}`" in section for point in points for label in point.labels)

@@ -39,7 +39,7 @@ def state_document(boards: Sequence[Seen], key: str) -> Document:
 def _in_brief(seen: Seen) -> Document:
     sample = seen.sample
     return {
-        "key": seen.source.key,
+        "serial": seen.source.key,
         "label": printable(seen.source.label),
         "port": printable(seen.source.port),
         "state": sample.state,

@@ -10,19 +10,19 @@ import { ask, poll, send, setToken, takeTokenFromAddress } from "./server.js";
 const STALE_MS = 2000;
 const ANSWER_MS = 5000;
 
-let key = new URLSearchParams(location.search).get("board") ?? "";
+let serial = new URLSearchParams(location.search).get("board") ?? "";
 let state = null;
 let heardMs = Date.now(); // this clock runs on while a phone sleeps
 let refusal = null;
 let answerTimer;
 
 async function fetchState() {
-  const [askedKey, askedMs] = [key, Date.now()];
+  const [askedSerial, askedMs] = [serial, Date.now()];
   try {
-    const answer = await ask("state", { board: key, at_s: player.place() });
-    if (askedKey !== key) return;
+    const answer = await ask("state", { board: serial, at_s: player.place() });
+    if (askedSerial !== serial) return;
     [state, heardMs, refusal] = [answer, askedMs, null];
-    key = state.board?.key ?? key;
+    serial = state.board?.serial ?? serial;
   } catch (error) {
     refusal = error.status ? error : null;
     return show();
@@ -60,7 +60,7 @@ function show() {
   byId("login").hidden = refusal?.status !== 401;
   byId("board").hidden = byId("state").hidden = !board;
   byId("commands").hidden = !board || Boolean(state.recording);
-  showBoards(state?.boards ?? [], board?.key, isCutOff(), choose);
+  showBoards(state?.boards ?? [], board?.serial, isCutOff(), choose);
   if (!board) return showAbsence(state?.boards);
   // Stop is always worth a try.
   byId("start").disabled = isStale || board.state === "fault";
@@ -74,8 +74,8 @@ function show() {
 }
 
 function choose(chosen) {
-  key = chosen;
-  history.replaceState(null, "", `?${new URLSearchParams({ board: key })}`);
+  serial = chosen;
+  history.replaceState(null, "", `?${new URLSearchParams({ board: serial })}`);
   refresh();
 }
 
@@ -87,7 +87,7 @@ async function command(name, boards) {
   say(`Sending ${name}…`, "alert done");
   const failures = [];
   const one = (board) =>
-    send({ board: board.key, command: name, clock_s: state.clock_s }).catch((error) => {
+    send({ board: board.serial, command: name, clock_s: state.clock_s }).catch((error) => {
       const why = error.status ? error.message : "The monitor did not answer, so it may not have been sent.";
       failures.push(`${board.label}: ${why}`);
     });

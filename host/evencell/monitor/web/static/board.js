@@ -12,12 +12,12 @@ function showBadge(element, state) {
   setText(element, `${SIGNS.get(state) ?? "●"} ${state}`);
 }
 
-export function showBoards(boards, chosenKey, isCutOff, choose) {
+export function showBoards(boards, chosenSerial, isCutOff, choose) {
   const list = byId("boards");
-  list.hidden = boards.every((board) => board.key === chosenKey);
-  fill(list, boards.map((board) => board.key), (key) => {
+  list.hidden = boards.every((board) => board.serial === chosenSerial);
+  fill(list, boards.map((board) => board.serial), (serial) => {
     const button = make("button", "", make("b"), make("span"), make("small"));
-    button.onclick = () => choose(key);
+    button.onclick = () => choose(serial);
     return button;
   });
   boards.forEach((board, index) => {
@@ -26,9 +26,9 @@ export function showBoards(boards, chosenKey, isCutOff, choose) {
     const isStale = isCutOff || Boolean(board.stale);
     const hasTwin = boards.some((other) => other !== board && other.label === board.label);
     const spread = board.spread_v === null ? "no reading" : millivolts(board.spread_v);
-    button.setAttribute("aria-pressed", board.key === chosenKey);
+    button.setAttribute("aria-pressed", board.serial === chosenSerial);
     button.title = `${board.label} on ${board.port}`;
-    setText(name, hasTwin ? `${board.label} ${board.key.slice(-4)}` : board.label);
+    setText(name, hasTwin ? `${board.label} ${board.serial.slice(-4)}` : board.label);
     showBadge(badge, isStale ? "stale" : stateWord(board));
     setText(detail, board.fault_names.join(", ") || (isStale ? "" : spread));
   });

@@ -34,7 +34,7 @@ const charts = [
 
 export function follow(latest, recording) {
   if (!latest) return;
-  const isOther = latest.key !== board?.key || latest.cell_v.length !== board.cell_v.length;
+  const isOther = latest.serial !== board?.serial || latest.cell_v.length !== board.cell_v.length;
   [board, isPlaying] = [latest, Boolean(recording)];
   if (isOther) {
     const cells = board.cell_v;
@@ -72,7 +72,7 @@ function move(factor, shift) {
 }
 
 const query = () => ({
-  board: board.key,
+  board: board.serial,
   width_s: view.widthS,
   end_s: view.endS,
   points: clamp(Math.round(byId("history").clientWidth / 2) || 500, 100, 1000),
