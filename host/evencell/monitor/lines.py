@@ -73,12 +73,15 @@ def status_line(description: Description, sample: Sample, serial: str = "") -> s
     return " ".join(printable(f"{key}={value}").replace(" ", "_") for key, value in fields)
 
 
-class _Lines:
-    """Data goes to the stream, and notices to standard error so that they cannot corrupt it."""
+class PlainLines:
+    """A line for each interval of board time, and one at each change of state or faults."""
 
-    def __init__(self, stream: TextIO) -> None:
+    def __init__(self, stream: TextIO, interval_s: float = 1.0, serial: str = "") -> None:
         self._stream = stream
-        self._noticed: set[str] = set()  # since the last sample: a second outage is news again
+        self._serial = serial
+        self._interval_s = interval_s
+        self._condition: object = None
+        self._last_s = self._due_s = 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -86,41 +89,14 @@ class _Lines:
     def __exit__(self, *exception: object) -> None:
         """Each line is already flushed, and the stream is the caller's to close."""
 
-    def notice(self, message: str) -> None:
-        if message not in self._noticed:
-            self._noticed.add(message)
-            _write_line(sys.stderr, printable(message))
-
-
-class PlainLines(_Lines):
-    """A line for each interval of board time, and one at each change of state or faults."""
-
-    def __init__(self, stream: TextIO, interval_s: float = 1.0, serial: str = "") -> None:
-        super().__init__(stream)
-        self._serial = serial
-        self._interval_s = interval_s
-        self._condition: object = None
-        self._last_s = self._due_s = 0.0
-
     def show(self, description: Description, sample: Sample) -> None:
-        self._noticed.clear()
         condition = (sample.state, sample.faults, sample.stopped, sample.forced, sample.injected)
         if condition != self._condition or not self._last_s <= sample.time_s < self._due_s:
             _write_line(self._stream, status_line(description, sample, self._serial))
-            if self._interval_s > 0:
-                # On a fixed grid, so that late frames add no drift; the margins absorb float rounding.
-                slot = math.floor(sample.time_s / self._interval_s + 1e-6)
-                self._due_s = (slot + 1 - 1e-6) * self._interval_s
+            # On a fixed grid, so that late frames add no drift; the margins absorb float rounding.
+            slot = math.floor(sample.time_s / self._interval_s + 1e-6)
+            self._due_s = (slot + 1 - 1e-6) * self._interval_s
         self._condition, self._last_s = condition, sample.time_s
-
-
-class JsonLines(_Lines):
-    """One JSON document for every sample."""
-
-    def show(self, description: Description, sample: Sample, **more: Any) -> None:
-        self._noticed.clear()
-        # json escapes everything outside printable ASCII, which keeps control characters off a terminal.
-        _write_line(self._stream, json.dumps(sample_record(description, sample) | more))
 
 
 class LinesSink(Sink):

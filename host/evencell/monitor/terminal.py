@@ -59,11 +59,5 @@ class TerminalView(Canvas):
         super().__init__(console, self._screen.lines)
 
     def show(self, description: Description, sample: Sample) -> None:
-        was_stale = self._screen.notice is not None
         self._screen.add(description, sample)
-        self.draw(at_once=was_stale)
-
-    def notice(self, message: str) -> None:
-        is_news = message != self._screen.notice
-        self._screen.notice = message
-        self.draw(at_once=is_news)
+        self.draw()

@@ -3,17 +3,14 @@
 import csv
 import json
 import math
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from secrets import token_hex
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from evencell.errors import InputError
+from evencell.files import replacing
 from evencell.recording.tables import REAL, TEXT, TIME, Columns, Table
 from evencell.text import printable
 
@@ -93,21 +90,3 @@ def _write_parquet(table: Table, path: Path) -> int:
         if group:
             writer.write_table(pa.Table.from_batches(group))
     return rows
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A name to write under. The file replaces `path` only once it is whole."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path} is a folder or a device; choose another name.")
-    partial = target.with_name(f".evencell-{token_hex(4)}.part")
-    try:
-        yield partial
-        os.replace(partial, target)
-    except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise InputError(f"Cannot write {path} ({reason}); check the folder and its free space.") from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()

@@ -35,7 +35,8 @@ class CellFindings:
 @dataclass
 class Findings:
     serial: str
-    label: str
+    board: str
+    name: str | None
     start_utc_s: float
     end_utc_s: float
     frames: int
@@ -54,9 +55,13 @@ class Findings:
     charge_basis: str = ""
     moved_pct: float | None = None  # of one cell's capacity
     moved_mah: float | None = None
-    integrals: dict[str, list[float]] = field(default_factory=dict)  # mAh or mWh: positive and negative
+    integrals: dict[str, list[float]] = field(default_factory=dict)  # such as link1_mah: above and below 0
     weakest_cell: int | None = None
     evidence: list[str] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        return self.name or self.board
 
 
 def examine(
@@ -72,14 +77,15 @@ def examine(
         totals.add(block)
     found = Findings(
         serial=board.key,
-        label=board.label,
+        board=board.description.board,
+        name=board.description.name or None,
         start_utc_s=totals.first_ms / 1000,
         end_utc_s=totals.last_ms / 1000,
         frames=totals.frames,
         frames_left_out=totals.left_out,
         balancing_s=round(totals.balancing_s, 3),
         stop_spread_mv=totals.description.settings.get("stop_spread_mv"),
-        integrals={name: sums.round(3).tolist() for name, sums in totals.integrals.items()},
+        integrals={f"{name}h": sums.round(3).tolist() for name, sums in totals.integrals.items()},
     )
     counts: Counter[str] = Counter()
     for event in recording.events(board.key, start_s, end_s):

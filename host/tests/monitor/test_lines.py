@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 from evencell.device.telemetry import Description, Fault, Sample
-from evencell.device.updates import Batch, Source
-from evencell.monitor.lines import JsonLines, LinesSink, PlainLines, sample_record, status_line
+from evencell.device.updates import Batch, Event, Source
+from evencell.monitor.lines import LinesSink, PlainLines, sample_record, status_line
 
 BOARD = Description("zcs-pico", "zcs", "lead-acid", 2, "0.1.0", "e66", False, 100, {}, ("bus_mv",))
 SAMPLE = Sample(
@@ -48,7 +48,6 @@ def test_status_line_of_a_board_in_trouble():
 def test_interval_is_board_time_and_does_not_drift():
     assert times_printed(at(tick * 0.3) for tick in range(12)) == [0, 1.2, 2.1, 3.0]
     assert times_printed((at(tick / 100) for tick in range(45)), 0.1) == [0, 0.1, 0.2, 0.3, 0.4]
-    assert times_printed([at(0), at(0.1), at(0.2)], 0) == [0, 0.1, 0.2]
 
 
 def test_changes_and_reboots_print_at_once_but_pauses_do_not():
@@ -58,37 +57,25 @@ def test_changes_and_reboots_print_at_once_but_pauses_do_not():
 
 def test_json_has_every_sample_and_the_fixed_keys():
     stream = io.StringIO()
-    with JsonLines(stream) as view:
-        view.show(BOARD, SAMPLE)
-        view.show(BOARD, at(1.6, faults=(FAULT,)))
+    LinesSink(stream, as_json=True).take(
+        Batch(Source("e66", "COM1", BOARD), 100, [SAMPLE, at(1.6, faults=(FAULT,))])
+    )
     first, second = map(json.loads, stream.getvalue().splitlines())
     expected = {"board": "zcs-pico", "seq": 7, "time_s": 1.5, "state": "balancing", "cell_v": [12.2, 12.05]}
-    assert first.items() >= (expected | {"faults": [], "bench": False}).items()
+    assert first.items() >= (expected | {"faults": [], "name": None, "port": "COM1", "utc_s": 101.5}).items()
     assert second["faults"] == [{"name": "overvoltage", "cell": 2, "message": "Cell 2 is too high."}]
     assert sample_record(replace(BOARD, bench=True), SAMPLE)["bench"] is True
 
 
-@pytest.mark.parametrize("view_type", [PlainLines, JsonLines])
-def test_board_text_makes_one_flushed_printable_line_on_an_ascii_stream(view_type):
+@pytest.mark.parametrize("as_json", [True, False])
+def test_board_text_makes_one_flushed_printable_line_on_an_ascii_stream(as_json):
     raw = io.BytesIO()
-    view = view_type(io.TextIOWrapper(raw, encoding="ascii", newline=""))
+    sink = LinesSink(io.TextIOWrapper(raw, encoding="ascii", newline=""), as_json)
     sample = at(0, state=HOSTILE, faults=(Fault(HOSTILE, 1, HOSTILE),), extras={HOSTILE: 1})
-    view.show(replace(BOARD, board=HOSTILE), sample)
+    sink.take(Batch(Source("e66", HOSTILE, replace(BOARD, board=HOSTILE)), 0, [sample]))
     text = raw.getvalue().decode()
     assert text.endswith("\n")
     assert text[:-1].isprintable()
-
-
-@pytest.mark.parametrize("view_type", [PlainLines, JsonLines])
-def test_notices_go_to_stderr_once_in_each_outage(view_type, capsys):
-    stream = io.StringIO()
-    with view_type(stream) as view:
-        for message in ("Gone.", "Gone.", "Busy\x1b.", "Gone."):
-            view.notice(message)
-        assert stream.getvalue() == ""
-        view.show(BOARD, SAMPLE)
-        view.notice("Gone.")
-    assert capsys.readouterr().err == "Gone.\nBusy?.\nGone.\n"
 
 
 @pytest.mark.parametrize(("estimate", "key"), [(True, "mode_estimate"), (False, "mode")])
@@ -107,3 +94,14 @@ def test_boards_with_one_serial_number_are_told_apart(as_json):
     for key in ("e66", "e66-2"):
         sink.take(Batch(Source(key, "COM1", BOARD), 0, [SAMPLE]))
     assert re.findall(r"serial\W+([\w-]+)", stream.getvalue()) == ["e66", "e66-2"]
+
+
+def test_trouble_goes_to_stderr_and_so_does_a_return_under_another_device_name(capsys):
+    sink = LinesSink(stream := io.StringIO())
+    for kind, message, port in (
+        ("connected", "Here.", "COM1"),
+        ("busy", "Busy\x1b.", "COM1"),
+        ("connected", "Back.", "COM2"),
+    ):
+        sink.take(Event(0, kind, message, "e66", port))
+    assert (stream.getvalue(), capsys.readouterr().err) == ("", "Busy?.\nBack.\n")

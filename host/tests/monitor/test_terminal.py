@@ -10,7 +10,8 @@ from rich.console import Console
 
 from evencell.device.telemetry import Description, Fault, Sample
 from evencell.monitor import terminal
-from evencell.monitor.terminal import TerminalView
+from evencell.monitor.screen import Screen
+from evencell.monitor.terminal import Canvas, TerminalView
 from evencell.monitor.text import format_extra
 from evencell.monitor.trend import Trend
 
@@ -28,9 +29,13 @@ def pack(count, **changes):
 
 def picture(*events, board=BOARD, encoding="utf-8", width=80, height=24):
     stream = io.TextIOWrapper(io.BytesIO(), encoding=encoding)
-    with TerminalView(Console(file=stream, width=width, height=height, force_terminal=False)) as view:
+    screen = Screen("")
+    with Canvas(Console(file=stream, width=width, height=height, force_terminal=False), screen.lines):
         for event in events:
-            view.notice(event) if isinstance(event, str) else view.show(board, event)
+            if isinstance(event, str):
+                screen.notice = event
+            else:
+                screen.add(board, event)
     stream.seek(0)
     return stream.read()
 
@@ -119,17 +124,14 @@ def test_board_text_is_shown_but_not_obeyed():
     assert text.count("[/x]?[2J?") == 6
 
 
-def test_drawing_is_throttled_but_news_and_the_last_sample_are_drawn(monkeypatch):
+def test_drawing_is_throttled_but_the_last_sample_is_drawn(monkeypatch):
     stream = io.StringIO()
     monkeypatch.setattr(terminal, "monotonic", lambda: 0.0)
     console = Console(file=stream, width=80, height=24, force_terminal=True, _environ={"TERM": "xterm"})
     with TerminalView(console) as view:
         for _ in range(100):
             view.show(BOARD, SAMPLE)
-        for _ in range(100):
-            view.notice(GONE)
-        assert stream.getvalue().count("zcs-pico") == 2
-        view.show(BOARD, SAMPLE)
+        assert stream.getvalue().count("zcs-pico") == 1
         view.show(BOARD, replace(SAMPLE, state="idle"))
     assert "IDLE" in stream.getvalue()
 

@@ -156,7 +156,7 @@ def test_a_boards_own_currents_and_charge_are_used_and_gaps_count_for_nothing(tm
     ]
     path = record(tmp_path / "run.db", batch(frames, about))
     found = findings(path, "--capacity-mah", 1000)
-    assert found["integrals"] == {"link1_ma": [40, 0]} and found["moved_mah"] == pytest.approx(135.9)
+    assert found["integrals"] == {"link1_mah": [40, 0]} and found["moved_mah"] == pytest.approx(135.9)
 
 
 @long
