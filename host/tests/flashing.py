@@ -9,7 +9,7 @@ from evencell.device.board import Board
 from evencell.device.ports import SimulatedPort
 from evencell.profiles.build import Recipe, build
 from evencell.profiles.load import load_profile
-from evencell.sim.circuit import make_circuit
+from evencell.sim.assembly import make_circuit
 from evencell.sim.filesystem import BLOCK_BYTES, BLOCK_COUNT
 from evencell.sim.virtual.board import VirtualBoard
 from evencell.sim.virtual.interpreter import ARCH
@@ -29,19 +29,10 @@ def board_with(files):
     return SimulatedPort("virtual:zcs", VirtualBoard(make_circuit(RECIPE.profile), files))
 
 
-def flash_path(port):
-    return port.simulation._flash
-
-
 def boot_from(port, image):
-    """Cuts the power, and brings it back with this in the flash."""
-    simulation = port.simulation
-    simulation._guest.kill()
-    simulation._guest = None
-    flash_path(port).write_bytes(image)
-    simulation.input.clear()
-    simulation.output.clear()
-    simulation.power_cycle()
+    port.simulation.input.clear()
+    port.simulation.output.clear()
+    port.simulation.boot_from(image)
 
 
 def files_in(image):
@@ -57,7 +48,7 @@ def files_in(image):
 
 
 def files_on(port):
-    return files_in(flash_path(port).read_bytes())
+    return files_in(port.simulation.read_flash())
 
 
 def release(folder, *edits, like=RECIPE):

@@ -35,7 +35,7 @@ def gate_module(name):
 
 def play_as_loaded(simulation, words, pins):
     """Plays the words on a copy of the first state machine, as that board's firmware loaded and set it up."""
-    loaded, block = simulation._chip.blocks[0], Block(0, pins)
+    loaded, block = simulation.chip.blocks[0], Block(0, pins)
     block.instructions = loaded.instructions
     machine = block.machines[0]
     kept = {key: value for key, value in vars(loaded.machines[0]).items() if isinstance(value, int)}

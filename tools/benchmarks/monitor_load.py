@@ -17,7 +17,7 @@ import serial
 
 import evencell
 import needs
-from evencell.sim.pty_boards import PtyBoard, pty_boards
+from pty_boards import PtyBoard, pty_boards
 
 MOST_CORES = 0.5
 MOST_GROWTH_MB = 2.0

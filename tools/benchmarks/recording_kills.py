@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import evencell
-from evencell.sim.pty_boards import TICK_MS, pty_boards
+from pty_boards import TICK_MS, pty_boards
 
 MOST_LOST_S = 1.0
 

@@ -12,7 +12,7 @@ from evencell.device.ports import SimulatedPort
 from evencell.hil.slave import follow, record_links, step_response
 from evencell.profiles.build import Recipe, build
 from evencell.profiles.load import load_profile
-from evencell.sim.circuit import make_circuit
+from evencell.sim.assembly import make_circuit
 from evencell.studies.runs import circuit_of, virtual_port
 
 STEPS_A = ((0, 10), (0, -10), (10, -10), (-10, 10), (10, 0), (5, 7))

@@ -54,7 +54,7 @@ _ANSWER_LEFT_MS = const(4)
 _STATUS_LEFT_MS = const(5)
 _CLEAR_LEFT_MS = const(6)
 _CLEARS = const(7)
-_SERVED = const(8)
+SERVED = const(8)
 
 
 @micropython.viper
@@ -126,12 +126,12 @@ class MasterNode:
         show_notices()
         for timer in range(_GRACE_MS, _CLEAR_LEFT_MS + 1):
             state[timer] = state[timer] - tick_ms if state[timer] > tick_ms else 0
-        first, answers = int(PACK_STEP) * state[_SERVED], 0
+        first, answers = int(PACK_STEP) * state[SERVED], 0
         for slot in range(first, first + int(FIRST_DETAIL) + state[_CELLS]):
             answers += arrivals[slot]
         if answers >= 2 or not state[_ANSWER_LEFT_MS]:
-            state[_SERVED] = state[_SERVED] + 1 if state[_SERVED] + 1 < state[_PACKS] else 0
-            first = int(PACK_STEP) * state[_SERVED]
+            state[SERVED] = state[SERVED] + 1 if state[SERVED] + 1 < state[_PACKS] else 0
+            first = int(PACK_STEP) * state[SERVED]
             for slot in range(first, first + int(FIRST_DETAIL) + state[_CELLS]):
                 arrivals[slot] = 0
             state[_ANSWER_LEFT_MS] = ANSWER_MS
@@ -176,7 +176,7 @@ class MasterNode:
     def _serve(self, enabled: bool) -> object:
         state_array, latch, queue, send, enable, clear, master_state, faults, fault_cells = self._serving
         state, entries = ptr32(state_array), ptr16(latch.entries)
-        pack = state[_SERVED]
+        pack = state[SERVED]
         if int(latch.clears) != state[_CLEARS]:
             state[_CLEARS] = int(latch.clears)
             state[_CLEAR_LEFT_MS] = int(EXPIRY_MS)

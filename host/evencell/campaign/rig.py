@@ -10,9 +10,9 @@ from evencell.campaign.limits import typical_current_a
 from evencell.profiles.build import Recipe, build
 from evencell.profiles.common import Profile
 from evencell.profiles.system import load_board
+from evencell.sim.assembly import make_cells
 from evencell.sim.can.alone import controller
-from evencell.sim.circuit import make_cells
-from evencell.sim.launch import _make_circuits
+from evencell.sim.launch import make_circuits
 from evencell.sim.virtual.interpreter import ARCH
 from evencell.sim.virtual.system import Member, System
 
@@ -59,7 +59,7 @@ class Rig:
     def __init__(self, board: str, random: Random, firmware: Path | None = None) -> None:
         self.zone = random.choice(_ZONES)
         self.profile = profile = _sized_profile(board, self.zone)
-        own, peers = _make_circuits(profile, True)
+        own, peers = make_circuits(profile, True)
         wired: list[tuple[Profile, Any]] = [(profile, own), *peers]
         for its_profile, circuit in wired:
             circuit.pins = its_profile.pins

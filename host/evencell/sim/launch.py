@@ -8,14 +8,14 @@ from evencell.errors import InputError
 from evencell.profiles.build import Recipe, build
 from evencell.profiles.common import Profile
 from evencell.profiles.system import SystemProfile
+from evencell.sim.assembly import converter_model, make_circuit
 from evencell.sim.board import SimulatedBoard
-from evencell.sim.circuit import Circuit, PoweredCircuit, converter_model, make_circuit
+from evencell.sim.circuit import Circuit, PoweredCircuit
 from evencell.sim.wire import Wire
 
 
-def _make_circuits(
-    profile: Profile, with_peers: bool
-) -> tuple[Circuit, list[tuple[Profile, PoweredCircuit]]]:
+def make_circuits(profile: Profile, with_peers: bool) -> tuple[Circuit, list[tuple[Profile, PoweredCircuit]]]:
+    """The board's own, and those of the boards that it works with."""
     if isinstance(profile, SystemProfile):
         from evencell.sim.can.string import make_string
 
@@ -42,7 +42,7 @@ def launch(
         raise InputError(
             f"A whole system runs only on wired virtual boards; use one member, such as {profile.name}/master."
         )
-    circuit, peers = (Circuit(), []) if unwired else _make_circuits(profile, kind == "virtual")
+    circuit, peers = (Circuit(), []) if unwired else make_circuits(profile, kind == "virtual")
     for its_profile, its_circuit in [(profile, circuit), *peers]:
         its_circuit.pins = its_profile.pins
     if unwired:  # a pad that one state machine drives and another watches is still a wire

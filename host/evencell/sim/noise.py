@@ -30,10 +30,8 @@ class Noise:
     def disturb_sensors(self, simulation: SimulatedBoard) -> None:
         for board in (simulation, *getattr(simulation, "peers", ())):
             for chip in (*board.circuit.i2c.values(), board.circuit.spi, getattr(board.circuit, "adc", None)):
-                if isinstance(chip, Adc128s102):
-                    chip._inputs = self._noisy_source(chip, chip._inputs)
-                if isinstance(chip, Ads1115 | Ina228 | Ltc6811):
-                    chip._source = self._noisy_source(chip, chip._source)
+                if isinstance(chip, Adc128s102 | Ads1115 | Ina228 | Ltc6811):
+                    chip.source = self._noisy_source(chip, chip.source)
 
     def _noisy_source(self, chip: object, source: Any) -> Callable[[float], Any]:
         if isinstance(chip, Ads1115):

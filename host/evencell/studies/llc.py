@@ -12,7 +12,7 @@ from evencell.profiles.build import Recipe
 from evencell.profiles.converters.llc import Profile
 from evencell.profiles.load import load_profile
 from evencell.profiles.ocv import OCV_CURVES
-from evencell.sim.circuit import make_circuit
+from evencell.sim.assembly import make_circuit
 from evencell.sim.stages.averaged import GatePattern
 from evencell.sim.stages.llc import LlcStage
 from evencell.sim.stages.llc_circuit import MINUS, PLUS

@@ -19,7 +19,7 @@ def test_an_adc_that_reads_all_zeros_calls_up_no_more_than_the_trip_current():
     with running("autostart=0", board="slave") as board:
         circuit = forced(board)
         (link,) = current_limits(load_profile("slave"), circuit.stage)
-        circuit.adc._inputs = lambda _: [-1.0] * 8
+        circuit.adc.source = lambda _: [-1.0] * 8
         assert board.wait_for(lambda sample: sample.faults, 0.2).faults
         assert 10 < link.read_a() < 12.5
 
@@ -28,8 +28,8 @@ def test_a_port_meter_that_reads_low_does_not_lead_its_port_past_the_trip_curren
     with running("autostart=0", board="master") as board:
         circuit = forced(board)
         meter = circuit.i2c[0x40]
-        source = meter._source
-        meter._source = lambda time_s: (source(time_s)[0] - 1.3 * 5e-3, *source(time_s)[1:])
+        source = meter.source
+        meter.source = lambda time_s: (source(time_s)[0] - 1.3 * 5e-3, *source(time_s)[1:])
         board.wait_for(lambda _: False, 0.8)
         assert 4 < circuit.stage.filtered_a[0] < 4.5
 

@@ -2,6 +2,7 @@
 
 import random
 import struct
+import tempfile
 
 import pytest
 
@@ -13,7 +14,6 @@ from flashing import (
     board_with,
     boot_from,
     built,
-    flash_path,
     left_alone,
     personalise,
     release,
@@ -58,14 +58,15 @@ def port():
 
 def flash_writes(port, recipe):
     """Every erase and program that the board's own littlefs makes, from the host's visit to the end of the trial."""
-    journal = flash_path(port).with_suffix(".bin.journal")
-    journal.touch()
-    try:
-        new_build = flash(port, recipe).build
-    except RolledBack:
-        new_build = None
-    data, writes = journal.read_bytes(), []
-    journal.unlink()
+    with tempfile.TemporaryFile() as journal:
+        port.simulation.flash_journal = journal
+        try:
+            new_build = flash(port, recipe).build
+        except RolledBack:
+            new_build = None
+        port.simulation.flash_journal = None
+        journal.seek(0)
+        data, writes = journal.read(), []
     while data:
         address, size = struct.unpack_from("<II", data)
         writes.append((address, data[8 : 8 + size]))
@@ -75,10 +76,10 @@ def flash_writes(port, recipe):
 
 def cut_power(port, recipe, choose):
     """Boots from the flash as it is after, and halfway through, each chosen write. Returns the builds that ran."""
-    image = bytearray(flash_path(port).read_bytes())
+    image = bytearray(port.simulation.read_flash())
     old_build = Board(port).details["build"]
     writes, new_build = flash_writes(port, recipe)
-    end, chosen, builds = flash_path(port).read_bytes(), set(choose(len(writes))), []
+    end, chosen, builds = port.simulation.read_flash(), set(choose(len(writes))), []
     for index, (address, data) in enumerate(writes):
         for part in (data[: len(data) // 2], data):
             unchanged = image[address : address + len(part)] == part  # as when a blank block is erased
@@ -118,7 +119,7 @@ def test_a_power_cut_at_every_write_of_an_update_that_crashes_and_rolls_back(por
 @long
 def test_a_link_dropped_at_100_points(port, tmp_path):
     """Nobody resets the board or touches its power afterwards."""
-    recipe, before, plenty = release(tmp_path), flash_path(port).read_bytes(), 10**9
+    recipe, before, plenty = release(tmp_path), port.simulation.read_flash(), 10**9
     counting = Dropping(port, plenty)
     new_build = flash(counting, recipe).build
     total_bytes, builds = plenty - counting.left_bytes, []

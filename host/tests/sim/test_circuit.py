@@ -3,7 +3,7 @@
 import pytest
 
 from evencell.profiles.load import load_profile
-from evencell.sim.circuit import make_circuit
+from evencell.sim.assembly import make_circuit
 
 
 @pytest.mark.parametrize("name", ["zcs", "dual-cell"])

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from balancer.can.controller import RECEIVE_FRAMES
-from balancer.can.master import _SERVED, MasterNode
+from balancer.can.master import SERVED, MasterNode
 from balancer.can.slave import SlaveNode
 from balancer.faults import Latch
 from balancer.readings import TEMPERATURE_DK, ZERO_CELSIUS_DK, Readings
@@ -67,15 +67,21 @@ def _config(tick_ms: int, **can: int) -> dict[str, Any]:
     return {"tick_ms": tick_ms, "can": can}
 
 
+class _OnePackMaster(MasterNode):
+    def poll_last_pack(self, enabled: bool) -> None:
+        """Left to itself, it would wait for each absent pack below."""
+        self._state[SERVED] = max(len(self.usable) - 2, 0)
+        self.poll(enabled)
+
+
 class StandInMaster:
     def __init__(self, bus: Bus, bitrate: int, pack_number: int, cell_count: int) -> None:
         self.silent = False
         self.link_a: list[float] | None = None  # fixed references; with None it levels the pack
         self.latch = Latch()
         config, readings = _config(_MASTER_TICK_MS, packs=pack_number), Readings(pack_number * cell_count, 0)
-        self.node = MasterNode(config, readings, self.latch, IdealController(bus, bitrate))
+        self.node = _OnePackMaster(config, readings, self.latch, IdealController(bus, bitrate))
         self._cells = range((pack_number - 1) * cell_count, pack_number * cell_count)
-        self._pack_before = max(pack_number - 2, 0)
         self._levelling = False
         bus.every(_MASTER_TICK_MS / 1000, 0.0037, self._tick)
 
@@ -85,8 +91,7 @@ class StandInMaster:
         link_a = self._level() if self.link_a is None else self.link_a
         for cell, current_a in zip(self._cells, link_a, strict=False):
             self.node.link_ma[cell] = round(current_a * 1000)
-        self.node._state[_SERVED] = self._pack_before  # or it would wait for each absent pack below
-        self.node.poll(bool(link_a))
+        self.node.poll_last_pack(bool(link_a))
 
     def _level(self) -> list[float]:
         socs_bp = [self.node.soc_bp[cell] for cell in self._cells]

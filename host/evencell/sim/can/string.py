@@ -4,9 +4,10 @@ from functools import partial
 from typing import Any
 
 from evencell.profiles.common import Profile
+from evencell.sim.assembly import converter_model, make_cells
 from evencell.sim.can.alone import plug_in
 from evencell.sim.can.bus import Bus
-from evencell.sim.circuit import PoweredCircuit, converter_model, make_cells
+from evencell.sim.circuit import PoweredCircuit
 from evencell.sim.pack import Pack
 from evencell.sim.sensors.ltc6811 import attach
 

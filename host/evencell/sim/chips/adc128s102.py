@@ -14,7 +14,7 @@ class Adc128s102:
     def __init__(self, inputs: Callable[[float], Sequence[float]]) -> None:
         """`inputs(time_s)` gives the volts at IN0 to IN7. They are taken as steady while CS is low."""
         self.present = True
-        self._inputs = inputs
+        self.source = inputs
         self._volts: Sequence[float] = ()
         self._channel = self._conversions = 0
         self._second_byte: int | None = None
@@ -23,7 +23,7 @@ class Adc128s102:
         self.present = True
 
     def select(self, time_s: float, selected: bool) -> None:
-        self._volts = self._inputs(time_s) if selected else ()
+        self._volts = self.source(time_s) if selected else ()
         self._second_byte = None
 
     def transfer(self, time_s: float, data: bytes) -> bytes:

@@ -29,7 +29,7 @@ class Ads1115:
         self.present = True
         self.flipped_bits = 0  # of every word that is read, as from a noisy bus
         self.drift_codes = 0.0  # how far the inputs moved between the last two exports
-        self._source = inputs_v
+        self.source = inputs_v
         self._inputs_v: Sequence[float] = (0.0,) * 4
         self._noise = 1
         self._registers = list(_RESET_VALUES)
@@ -41,8 +41,8 @@ class Ads1115:
         self.present, self.flipped_bits = True, 0
 
     def export(self, time_s: float) -> bytes:
-        assert self._source
-        before_v, self._inputs_v = self._inputs_v, self._source(time_s)
+        assert self.source
+        before_v, self._inputs_v = self._inputs_v, self.source(time_s)
         self.drift_codes = max([abs(self._inputs_v[pin] - before_v[pin]) for pin in range(4)]) * _CODES_PER_V
         return struct.pack(_SURROUNDINGS, self.present, self.flipped_bits, *self._inputs_v)
 
@@ -76,7 +76,7 @@ class Ads1115:
 
     def _finish(self, time_s: float, config: int) -> None:
         positive, negative = _INPUT_PAIRS[config >> 12 & 7]
-        inputs_v = self._source(time_s) if self._source else self._inputs_v
+        inputs_v = self.source(time_s) if self.source else self._inputs_v
         volts = _clamp(inputs_v[positive]) - (0.0 if negative is None else _clamp(inputs_v[negative]))
         self._noise = (self._noise * 1103515245 + 12345) & 0x7FFFFFFF
         noise_codes = (self._noise / 0x7FFFFFFF - 0.5) * 1.4

@@ -29,7 +29,7 @@ class Ina228:
         self.flipped_bits = 0  # of every register that is read, as from a noisy bus
         self.brown_outs = 0  # add one to reset the chip
         self.drift_codes = 0.0
-        self._source = inputs
+        self.source = inputs
         self._inputs: Sequence[float] = (0.0, 0.0, 0.0)
         self._noise = 1
         self._reset(-1.0)  # it is up long before MicroPython
@@ -38,8 +38,8 @@ class Ina228:
         self.present, self.flipped_bits = True, 0
 
     def export(self, time_s: float) -> bytes:
-        assert self._source
-        before, self._inputs = self._inputs, self._source(time_s)
+        assert self.source
+        before, self._inputs = self._inputs, self.source(time_s)
         shunt_v, bus_v = abs(self._inputs[0] - before[0]), abs(self._inputs[1] - before[1])
         self.drift_codes = max(shunt_v / _SHUNT_CODE_V, bus_v / _BUS_CODE_V) / _NOISE_CODES
         return struct.pack(_SURROUNDINGS, self.present, self.brown_outs, self.flipped_bits, *self._inputs)
@@ -90,7 +90,7 @@ class Ina228:
         mode = registers[_ADC_CONFIG]
         cycles = (time_s - self._done_s) // self._cycle_s + 1
         self._done_s += cycles * self._cycle_s if mode & _CONTINUOUS else float("inf")
-        shunt_v, bus_v, die_c = self._source(time_s) if self._source else self._inputs
+        shunt_v, bus_v, die_c = self.source(time_s) if self.source else self._inputs
         if mode & _BUS:
             registers[_VBUS] = max(self._code(bus_v / _BUS_CODE_V), 0) << 4
         if mode & _SHUNT:

@@ -115,7 +115,7 @@ class Ltc6811:
         self.flipped_bits = 0  # of the first word of every packet that is read
         self.converts = True
         self.drift_codes = 0.0
-        self._source = inputs
+        self.source = inputs
         self._chips = [_Chip(sum(cells_per_chip[:n]), count) for n, count in enumerate(cells_per_chip)]
         self._open_wires = 0
         self._inputs_v: Sequence[float] = [0.0] * (sum(cells_per_chip) + len(cells_per_chip))
@@ -129,9 +129,9 @@ class Ltc6811:
         self.present, self.chips_reached, self.flipped_bits, self.converts = True, len(self._chips), 0, True
 
     def export(self, time_s: float) -> bytes:
-        assert self._source
+        assert self.source
         before_v = self._inputs_v
-        self._open_wires, self._inputs_v = self._source(time_s)
+        self._open_wires, self._inputs_v = self.source(time_s)
         self.drift_codes = max([abs(v - before_v[n]) for n, v in enumerate(self._inputs_v)]) / _DRIFT_CODE_V
         faults = (self.present, self.chips_reached, self.flipped_bits, self.converts, self._open_wires)
         return struct.pack(self._layout, *(faults + tuple(self._inputs_v)))

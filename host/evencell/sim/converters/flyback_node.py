@@ -3,8 +3,9 @@
 from balancer.control.flyback_node import CELLS
 from balancer.gates.flyback_node_table import ASK, ASKED, SYNC
 from evencell.profiles.converters.flyback_node import Profile
+from evencell.sim.assembly import make_cells
 from evencell.sim.cells import Cell
-from evencell.sim.circuit import Module, PoweredCircuit, make_cells
+from evencell.sim.circuit import Module, PoweredCircuit
 from evencell.sim.sensors.ltc6811 import attach
 from evencell.sim.stages.averaged import GatePattern
 from evencell.sim.stages.flyback import FlybackStage

@@ -10,7 +10,7 @@ from evencell.errors import BoardError
 from evencell.profiles.build import MAIN_FILE, RP2040_ARCH, Recipe, build
 from evencell.profiles.common import Profile
 from evencell.profiles.load import load_profile
-from evencell.sim.circuit import make_circuit
+from evencell.sim.assembly import make_circuit
 from evencell.sim.emulator.board import EmulatedBoard
 
 _WATCHDOG_LOAD = 0x04

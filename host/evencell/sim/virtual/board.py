@@ -4,13 +4,13 @@ import json
 import os
 import struct
 import tempfile
-from pathlib import Path
+from typing import IO
 
 from balancer.gates.timing import CLOCK_HZ
 from evencell.errors import BoardError
 from evencell.sim.board import TICKS_WRAP_AFTER_MS, SimulatedBoard
 from evencell.sim.circuit import Circuit
-from evencell.sim.filesystem import make_filesystem
+from evencell.sim.filesystem import BLOCK_BYTES, BLOCK_COUNT, make_filesystem
 from evencell.sim.virtual.buses import Buses, Handler
 from evencell.sim.virtual.chip import Chip
 from evencell.sim.virtual.guest import messages as m
@@ -35,17 +35,18 @@ class VirtualBoard(SimulatedBoard):
         super().__init__(circuit)
         interpreter_command()  # fails early where there is none
         self.flash_writes: list[tuple[float, bool]] = []  # when, and whether any gate was being driven
-        self._folder = tempfile.TemporaryDirectory(prefix="evencell-")
-        self._flash = Path(self._folder.name, "flash.bin")
-        self._flash.write_bytes(make_filesystem(files))
+        # Assign an open file: from the next reset on, each write is added to it as address, length and data.
+        self.flash_journal: IO[bytes] | None = None
+        # With no name, it goes with this process even if that is killed.
+        self._flash = tempfile.TemporaryFile()  # noqa: SIM115 - open until close()
+        os.pwrite(self._flash.fileno(), make_filesystem(files), 0)
         self._unique_id = os.urandom(8)
         self._clock = 0
         self._scratch = [0] * 8
         self._usb_fifo = bytearray()
-        self._chip: Chip | Stm32Chip = Chip(circuit)
+        self.chip: Chip | Stm32Chip = Chip(circuit)
         self._stride = Stride(circuit)
         self._guest: Interpreter | None = None
-        self._closed = False
         self._reset()
 
     @property
@@ -57,26 +58,37 @@ class VirtualBoard(SimulatedBoard):
         self._scratch = [0] * 8
         self._reset()
 
+    def read_flash(self) -> bytes:
+        return os.pread(self._flash.fileno(), BLOCK_COUNT * BLOCK_BYTES, 0)
+
+    def boot_from(self, image: bytes) -> None:
+        """Cut the power, and bring it back with this in the flash."""
+        self._end_guest()
+        os.pwrite(self._flash.fileno(), image, 0)
+        self.power_cycle()
+
     def close(self) -> None:
+        self._end_guest()
+        self._flash.close()
+
+    def _end_guest(self) -> None:
         if self._guest:
             self._guest.kill()
             self._guest = None
-        self._closed = True
-        self._folder.cleanup()
 
     def _check_open(self) -> None:
-        if self._closed:
+        if self._flash.closed:
             raise BoardError("The virtual board is closed.")
 
     def _reset(self, cause: int = m.POWER_ON_RESET) -> None:
-        self._chip.interrupt(self._clock)
-        self._chip.power_down(self._clock)
+        self.chip.interrupt(self._clock)
+        self.chip.power_down(self._clock)
         if self.circuit.pins:
-            self._chip = Stm32Chip(self.circuit, self._clock)
-            self._peripherals: Buses = Stm32Peripherals(self._chip)
+            self.chip = Stm32Chip(self.circuit, self._clock)
+            self._peripherals: Buses = Stm32Peripherals(self.chip)
         else:
-            self._chip = Chip(self.circuit, self._clock)
-            self._peripherals = Peripherals(self._chip)
+            self.chip = Chip(self.circuit, self._clock)
+            self._peripherals = Peripherals(self.chip)
         self._reset_cause = cause
         self._watchdog_due = NEVER
         self._ticks_offset_ms = -TICKS_WRAP_AFTER_MS - self._clock // _CLOCKS_PER_MS
@@ -103,11 +115,10 @@ class VirtualBoard(SimulatedBoard):
             self._boot(boot.decode())
 
     def _boot(self, boot: str) -> None:
-        if self._guest:
-            self._guest.kill()
+        self._end_guest()
         if self.circuit.on_chip_can:  # even a soft reset takes it off the bus
             self.circuit.on_chip_can.reset()
-        self._guest = Interpreter(self._flash, boot)
+        self._guest = Interpreter(boot, self._flash, self.flash_journal)
         self._received = b""
         self._free_until = 0
         self._waiting: tuple[int, int] | None = None  # until which clock, and for which events
@@ -139,7 +150,7 @@ class VirtualBoard(SimulatedBoard):
 
     def _notice_outside(self) -> None:
         self._check_open()
-        self._chip.notice_outside(self._clock)
+        self.chip.notice_outside(self._clock)
         if self.host_reads and self._usb_fifo:
             self.output += self._usb_fifo
             self._usb_fifo.clear()
@@ -152,7 +163,7 @@ class VirtualBoard(SimulatedBoard):
     def _end_wait(self, horizon: int) -> None:
         clock, self._waiting = self._clock, None
         surroundings = self._peripherals.status(clock) + self._stride.export(clock)
-        steady = self.host_reads and not self.input and self._chip.is_steady()
+        steady = self.host_reads and not self.input and self.chip.is_steady()
         self._free_until = min(clock + self._stride.free_clocks(clock, steady), horizon)
         self._reply(surroundings, self._free_until)
 
@@ -171,7 +182,7 @@ class VirtualBoard(SimulatedBoard):
         """False if the watchdog reset the board on the way."""
         bitten = clock >= self._watchdog_due
         self._clock = self._watchdog_due if bitten else clock
-        self._chip.advance(self._clock)
+        self.chip.advance(self._clock)
         if bitten:
             self._bite()
         return not bitten
@@ -210,7 +221,7 @@ class VirtualBoard(SimulatedBoard):
                 break
             start = end
             if clock > self._clock:
-                if clock < self._chip.due and clock < self._watchdog_due:
+                if clock < self.chip.due and clock < self._watchdog_due:
                     self._clock = clock
                 elif not self._advance(clock):
                     return
@@ -245,4 +256,4 @@ class VirtualBoard(SimulatedBoard):
 
     def _gates_active(self) -> bool:
         wires = sum(1 << gpio for gpio in self.circuit.wires)
-        return self._chip.is_playing() or bool(self.circuit.levels & ~wires)
+        return self.chip.is_playing() or bool(self.circuit.levels & ~wires)

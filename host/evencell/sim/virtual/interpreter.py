@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from typing import IO
 
 from evencell.errors import InputError
 
@@ -37,17 +38,18 @@ def _signal_when_closed(pipe: int, pid: int) -> None:
 
 
 class Interpreter:
-    def __init__(self, flash_path: Path, boot: str) -> None:
+    def __init__(self, boot: str, flash: IO[bytes], journal: IO[bytes] | None) -> None:
         command = [*interpreter_command(), "-X", "heapsize=2M", str(_GUEST)]
         self._requests, guest_requests = os.pipe()
         guest_replies, self._replies = os.pipe()
         guest_lifeline, self._lifeline = os.pipe()
+        files = [guest_requests, guest_replies, *(file.fileno() for file in (flash, journal) if file)]
         self._process = subprocess.Popen(
-            [*command, str(guest_requests), str(guest_replies), str(flash_path), boot],
+            [*command, boot, *map(str, files)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            pass_fds=(guest_requests, guest_replies, guest_lifeline),
+            pass_fds=(*files, guest_lifeline),
             start_new_session=True,  # the terminal's Ctrl-C is for evencell, not for the board
         )
         _signal_when_closed(guest_lifeline, self._process.pid)

@@ -114,7 +114,7 @@ class System(Member):
             clocks[index] = members[index]._next_clock()
 
     def _advance_all(self, clock: int) -> None:
-        chips = [member._chip for member in self._members]
+        chips = [member.chip for member in self._members]
         while (due := min([chip.due for chip in chips])) <= clock:
             for chip in chips:
                 if chip.due <= due:

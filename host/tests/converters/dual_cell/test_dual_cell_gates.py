@@ -20,7 +20,7 @@ FAULT_GPIO = 22
 def play():
     """Plays tables on the program as the firmware itself loaded and configured it."""
     with running("autostart=0", board="dual-cell") as board:
-        loaded = board.port.simulation._chip.blocks[0]
+        loaded = board.port.simulation.chip.blocks[0]
 
     def play(modulator, points, fault_from=NEVER):
         pins = Pins(FAULT_GPIO, fault_from)

@@ -17,7 +17,7 @@ from evencell.errors import InputError
 from evencell.hil.flyback import pulses
 from evencell.hil.flyback_node import lock_differences
 from evencell.profiles.load import load_profile
-from evencell.sim.circuit import make_cells
+from evencell.sim.assembly import make_cells
 from evencell.sim.stages.flyback import FlybackStage
 from evencell.sim.virtual.guest import assembler
 from evencell.sim.virtual.pio import NEVER, Block

@@ -20,7 +20,7 @@ FOUR_PORTS = ("packs=4", "test_ma=[3000,-3000,1000,-1000]", "rating_ma=3000")
 def play():
     """Plays a lead-in and a table for each set of lags, on the program as the firmware loaded it."""
     with running("autostart=0", *FOUR_PORTS, board="master", bench=True) as board:
-        loaded = board.port.simulation._chip.blocks[0]
+        loaded = board.port.simulation.chip.blocks[0]
 
     def play(modulator, points, fault_from=NEVER):
         pins = Pins(FAULT_GPIO, fault_from)

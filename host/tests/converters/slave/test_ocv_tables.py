@@ -6,7 +6,7 @@ import pytest
 from evencell.errors import InputError
 from evencell.profiles.load import load_profile
 from evencell.profiles.ocv import MOST_POINTS, read_ocv
-from evencell.sim.circuit import make_circuit
+from evencell.sim.assembly import make_circuit
 from support import ROOT, SAMPLES, needs_samples
 
 CURVE = ((0, 3.0), (0.25, 3.6), (1, 4.2))

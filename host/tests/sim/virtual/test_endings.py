@@ -27,7 +27,7 @@ time.sleep(600)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a hung interpreter with its owner")
-def test_a_killed_owner_leaves_no_hung_interpreter(tmp_path):
+def test_a_killed_owner_leaves_no_file_and_no_hung_interpreter(tmp_path):
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen([sys.executable, "-c", OWNER], stdout=subprocess.PIPE, env=environment) as owner:
         guest = psutil.Process(int(owner.stdout.readline()))
@@ -39,6 +39,7 @@ def test_a_killed_owner_leaves_no_hung_interpreter(tmp_path):
                 guest.kill()
                 pytest.fail("the interpreter spins on")
             time.sleep(0.02)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_closed_board_says_so():

@@ -20,8 +20,8 @@ _LONGEST_UNSEEN_WAIT_CLOCKS = 100 * CLOCKS_PER_MS  # after a longer one, a lease
 _LONGEST_BUSY_CLOCKS = 10 * CLOCKS_PER_MS  # of waits filled with interrupts, before the host gets a turn
 _MOST_INPUT_BYTES = 65536
 
-_write = open(int(sys.argv[1]), "wb").write  # noqa: SIM115 - open for the life of the process
-_read = open(int(sys.argv[2]), "rb").read  # noqa: SIM115
+_write = open(int(sys.argv[2]), "wb").write  # noqa: SIM115 - open for the life of the process
+_read = open(int(sys.argv[3]), "rb").read  # noqa: SIM115
 _exit = sys.exit
 
 clock = 0

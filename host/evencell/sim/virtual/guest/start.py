@@ -27,16 +27,12 @@ _BLOCK_BYTES = 4096
 
 
 class _Flash:
-    """A block device on a file of the host's. If PATH.journal exists, each write is also added to it."""
+    """A block device on an open file of the host's. Each write is also added to the journal, if there is one."""
 
-    def __init__(self, path: str) -> None:
-        self._blocks = os.stat(path)[6] // _BLOCK_BYTES
-        self._file = open(path, "r+b")  # noqa: SIM115 - open for the life of the process
-        try:
-            self._journal = open(path + ".journal", "r+b")  # noqa: SIM115
-            self._journal.seek(0, 2)
-        except OSError:
-            self._journal = None
+    def __init__(self, file: int, journal: "int | None" = None) -> None:
+        self._file = open(file, "r+b")  # noqa: SIM115 - open for the life of the process
+        self._blocks = self._file.seek(0, 2) // _BLOCK_BYTES
+        self._journal = None if journal is None else open(journal, "wb")  # noqa: SIM115
 
     def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
         self._file.seek(block * _BLOCK_BYTES + offset)
@@ -100,7 +96,7 @@ def _become_a_board() -> None:
     pins, stm32_machine.last_reset = json.loads(channel.payload)
     stm32_machine.lines = {name[1:]: line for name, line in pins.items()}
     _make_twins()
-    flash = _Flash(sys.argv[3])
+    flash = _Flash(*map(int, sys.argv[4:]))
     vfs.umount("/")
     vfs.mount(vfs.VfsLfs2(flash, progsize=256), "/flash" if pins else "/")
     os.chdir("/flash" if pins else "/")
@@ -139,7 +135,7 @@ def _run_file(name: str) -> bool:
 
 
 def main() -> None:
-    raw = sys.argv[4] == m.BOOT_RAW_REPL
+    raw = sys.argv[1] == m.BOOT_RAW_REPL
     _become_a_board()
     if _run_file("boot.py") and (raw or _run_file("main.py")):
         while repl.raw() if raw else repl.friendly():
