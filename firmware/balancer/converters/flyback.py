@@ -3,7 +3,8 @@
 from array import array
 
 from balancer.control.flyback import P1, P2, PATTERN_NAMES, RingLaw, choose_rung, make_floors
-from balancer.faults import BOARD, FAULT_INPUT, LATE_TICK
+from balancer.converters.base import BaseConverter
+from balancer.faults import LATE_TICK
 from balancer.gates.flyback_driver import Driver
 from balancer.native import const, micropython, ptr8, ptr32
 from balancer.protocol import GIVES, RESTS, TAKES
@@ -36,50 +37,30 @@ def _estimate_flow(cell_mv: ptr32, flow: ptr8, cell_count: int, masks: int) -> o
             flow[cell] = 4 * int(P1) + int(TAKES)
 
 
-class Converter:
-    aux_names: "tuple[str, ...]" = ()
+class Converter(BaseConverter):
     extra_names: "tuple[str, ...]" = ("t1_ns", "t2_ns", "p1_mask", "p2_mask")
     mode_names: "tuple[str, ...]" = PATTERN_NAMES
 
     def __init__(self, config: "dict[str, Any]", readings: "Readings", latch: "Latch") -> None:
         gates, bridges = config["gates"], readings.cell_count // 2
+        driver = Driver(config)
+        super().__init__(readings, latch, driver, driver.checking)
         self.extras = array("i", [0] * 4)
-        self.flow = bytearray(readings.cell_count)
         self.probes = [(gates["first_gpio"], tuple(f"G{bridge + 1}" for bridge in range(bridges)))]
-        self.feedback: list[tuple[int, int]] = []
-        self.running = self.settled = False
-
-        self._readings = readings
-        self._latch = latch
         self._law = RingLaw(config["control"], readings.cell_mv)
-        self.decide = self._law.decide  # with no call between, as the deciding tick is the longest
+        # With no call between, as the deciding tick is the longest.
+        self.decide = self._law.decide  # type: ignore[method-assign]
         self._floor_mv = 0
-        self._stopped = True
-
-        self._driver = Driver(config)
-        self._checking = self._driver.checking
-        self._running = (readings.summary, self._driver.renew)
+        self._running = (readings.summary, driver.renew)
+        # Live settings can only narrow the voltage range, so the flashed ladder holds.
         choosing = (config["ladder"], make_floors(config), choose_rung, self._law.masks)
-        self._loading = choosing + (self._driver.write, self._driver.next_table, self.extras, self.flow)
-
-    def configure(self, settings: "dict[str, int]") -> None:
-        """Live settings can only narrow the voltage range, so the ladder holds."""
-
-    @micropython.native
-    def check(self) -> None:
-        fault_input, trips = self._checking
-        if trips():
-            self._driver.take_trip()
-            self._latch.add(FAULT_INPUT, BOARD)
-        elif fault_input():
-            self._latch.add(FAULT_INPUT, BOARD)
+        self._loading = choosing + (driver.write, driver.next_table, self.extras, self.flow)
 
     @micropython.native
     def run(self) -> None:
         summary, renew = self._running
         if not self.running:
             self._load_table(summary[LOWEST_MV])
-            self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
             self._driver.start()
             self.running = self.settled = True
             return
@@ -87,8 +68,7 @@ class Converter:
         if summary[LOWEST_MV] < self._floor_mv:
             self._load_table(summary[LOWEST_MV])
         if not renew():
-            self.off()
-            self._latch.add(LATE_TICK, BOARD)
+            self._fail(LATE_TICK)
 
     @micropython.native
     def _load_table(self, lowest_mv: int) -> None:
@@ -100,16 +80,8 @@ class Converter:
         extras[_P1_MASK], extras[_P2_MASK] = masks & 0xFF, masks >> 8
         _estimate_flow(self._readings.cell_mv, flow, len(flow), masks)
 
-    def pause(self) -> None:
-        self._driver.park()
-        self.running = self.settled = False
-
     def off(self) -> None:
-        if not self._stopped:
-            self._driver.stop()
-            self.running = self.settled = False
+        BaseConverter.off(self)
+        if self.extras[_T1_NS]:  # a pause leaves them on show
             for index in range(len(self.extras)):
                 self.extras[index] = 0
-            for cell in range(len(self.flow)):
-                self.flow[cell] = RESTS
-            self._stopped = True

@@ -11,8 +11,9 @@ import rp2
 from machine import Pin
 
 from balancer.control.flyback import IDLE, P1, PATTERN_NAMES, make_rule
-from balancer.control.flyback_node import CELLS, choose_own_pattern, estimate_flow
-from balancer.faults import BOARD, FAULT_INPUT, LATE_TICK, SYNC_LOST
+from balancer.control.flyback_node import choose_own_pattern, estimate_flow
+from balancer.converters.base import BaseConverter
+from balancer.faults import FAULT_INPUT, LATE_TICK, SYNC_LOST
 from balancer.gates.feed import Feed
 from balancer.gates.flyback_node import arm, make_programs
 from balancer.gates.flyback_node_table import ASK, ASKED, PIN_NAMES, RESTING, SYNC, TRIPPED, Sequence
@@ -49,8 +50,7 @@ _ARMED = const(1)
 _PARKED = const(2)
 
 
-class Converter:
-    aux_names: "tuple[str, ...]" = ()
+class Converter(BaseConverter):
     extra_names: "tuple[str, ...]" = ("t1_ns", "t2_ns", "pattern", "sync_resting")
     mode_names: "tuple[str, ...]" = PATTERN_NAMES
 
@@ -58,12 +58,7 @@ class Converter:
         gates, (_, t1_ns, t2_ns) = config["gates"], config["ladder"][0]
         first = gates["first_gpio"]
         self.extras = array("i", [t1_ns, t2_ns, IDLE, 0])
-        self.flow = bytearray(CELLS)
         self.probes = [(first, PIN_NAMES)]
-        self.feedback: list[tuple[int, int]] = []
-        self.running = self.settled = False
-
-        self._latch = latch
         self._tick_ms = config["tick_ms"]
         is_source = config["node"]["source"]
         self._counts = counts = array("i", [0] * 5 + [is_source, _STOPPED, 0, IDLE])
@@ -77,7 +72,9 @@ class Converter:
             machines.append(rp2.StateMachine(1, source, set_base=sync))
         arming = [(machine.exec, arm((gate, source)[index])) for index, machine in enumerate(machines)]
         sequence = Sequence(gates["frequency_hz"], t1_ns, t2_ns)
-        self._feed = feed = Feed(machines, sequence.table_words, sequence.table_clocks, own_stop=True)
+        feed = Feed(machines, sequence.table_words, sequence.table_clocks, own_stop=True)
+        checking = (machines[0].rx_fifo, sync.value, fault_input.value, counts, self.extras)
+        super().__init__(readings, latch, feed, checking)
         asked = Pin(first + ASKED, Pin.IN, Pin.PULL_DOWN).value
         self._deciding = (
             choose_own_pattern,
@@ -88,7 +85,6 @@ class Converter:
             counts,
             self.extras,
         )
-        self._checking = (machines[0].rx_fifo, sync.value, fault_input.value, counts, self.extras)
         self._loading = (
             sequence.write,
             feed.next_table,
@@ -193,13 +189,9 @@ class Converter:
         else:
             self.running = self.settled = quiet == 0
 
-    def _fail(self, code: int) -> None:
-        self.off()
-        self._latch.add(code, BOARD)
-
     def pause(self) -> None:
         if self._counts[_STATE] == _ARMED:
-            self._feed.park()
+            self._driver.park()
             self._counts[_STATE] = _PARKED
         self.running = self.settled = False
 

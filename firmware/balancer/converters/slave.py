@@ -7,9 +7,10 @@ from balancer.can.connect import open_controller
 from balancer.can.slave import SlaveNode
 from balancer.control.slave import Loops
 from balancer.control.soc import Estimator
+from balancer.converters.base import BaseConverter
 from balancer.drivers.adc128s102 import ADC128S102, CHANNELS
 from balancer.drivers.ltc2636 import LTC2636
-from balancer.faults import BOARD, FAULT_INPUT, LATE_TICK, SENSOR_SILENT
+from balancer.faults import FAULT_INPUT, LATE_TICK, SENSOR_SILENT
 from balancer.gates.slave import LinkHardware
 from balancer.gates.timing import LEASE_MS
 from balancer.native import const, micropython, ptr8, ptr32
@@ -40,9 +41,8 @@ _CELLS = const(6)
 _LATE_MS = const(7)
 
 
-class Converter:
+class Converter(BaseConverter):
     aux_names: "tuple[str, ...]" = ("injected",)  # no sensor writes this, so only an injection can
-    mode_names: "tuple[str, ...]" = ()
 
     def __init__(self, config: "dict[str, Any]", readings: "Readings", latch: "Latch") -> None:
         cells = readings.cell_count
@@ -51,13 +51,8 @@ class Converter:
         ]
         self.extra_names: tuple[str, ...] = tuple(names[:-1] + ["pack_ma"])
         self.extras = array("i", [0] * len(names))
-        self.flow = bytearray(cells)
         self.probes: list[tuple[int, tuple[str, ...]]] = [(config["gates"]["enable_gpio"], ("ENABLE",))]
-        self.feedback: list[tuple[int, int]] = []
-        self.running = self.settled = False
 
-        self._latch = latch
-        self._stopped = False
         late_ms = 3 * config["tick_ms"] // 2
         self._state = state = array("i", [0, 0, 0, int(not config["bench"]), 0, ticks_ms(), cells, late_ms])
         self._hardware = hardware = LinkHardware(config, self._interrupt)
@@ -77,13 +72,11 @@ class Converter:
         self._commands, sensed = array("i", [0] * CHANNELS), array("i", [0] * CHANNELS)
         self._stepping = (state, read, loops.step, dac.write, sensed, self._commands)
         currents = (node.link_ma, node.pack_ma, cell_ma)
-        steps = (hardware.fault_input, ticks_ms, loops.collect, estimator.update, self._show, node.poll)
-        self._checking = (state, readings, readings.aux, readings.cell_mv) + currents + steps
+        steps = (ticks_ms, loops.collect, estimator.update, self._show, node.poll)
+        checking = (state, readings, readings.aux, readings.cell_mv) + currents + hardware.enable.checking
+        super().__init__(readings, latch, hardware.enable, checking + steps)
         self._showing = (node.soc_bp, node.soc_sigma_bp) + currents + (self.extras, self.flow)
-        self._running = (loops.aim, readings.cell_mv, hardware.renew, node.wanted, node.reference_ma)
-
-    def configure(self, settings: "dict[str, int]") -> None:
-        """No live setting concerns this converter."""
+        self._running = (loops.aim, readings.cell_mv, hardware.enable.renew, node.wanted, node.reference_ma)
 
     @micropython.viper
     def _interrupt(self, pin: object) -> object:
@@ -109,11 +102,13 @@ class Converter:
 
     @micropython.viper
     def check(self) -> object:
-        (state_array, readings, aux_array, cell_mv, link_ma, pack_ma, cell_ma, fault_input, clock_ms, collect,
-         update, show, poll) = self._checking  # fmt: skip
+        (state_array, readings, aux_array, cell_mv, link_ma, pack_ma, cell_ma, fault_input, trips, clock_ms,
+         collect, update, show, poll) = self._checking  # fmt: skip
         state, aux = ptr32(state_array), ptr32(aux_array)
-        if fault_input():
-            self._fail(FAULT_INPUT, BOARD)
+        if trips():
+            self._take_trip()
+        elif fault_input():
+            self._fail(FAULT_INPUT)
         if not self.running:
             self._interrupt(None)
         now_ms = int(clock_ms())
@@ -126,7 +121,7 @@ class Converter:
                 fault = int(LATE_TICK) << 8
             self._fail(fault >> 8, fault & 0xFF)
         if not collect(link_ma, pack_ma, cell_ma) and state[_STEPPING] and elapsed_ms >= _STALLED_MS:
-            self._fail(LATE_TICK, BOARD)
+            self._fail(LATE_TICK)
 
         state[_INJECTED], aux[0] = aux[0], 0
         if state[_UNREAD] == _BAD_READS:
@@ -174,7 +169,7 @@ class Converter:
         if not self.running:
             self._start()
         elif not renew():
-            self._fail(LATE_TICK, BOARD)
+            self._fail(LATE_TICK)
         aim(goal_ma, cell_mv)
         return False
 
@@ -185,24 +180,15 @@ class Converter:
         self._interrupt(None)
         self._dac.start()
         self._dac.write(self._commands)
-        self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
-        self._hardware.start()
+        self._driver.start()
+        self._hardware.pace(True)
         self._state[_STEPPING] = 1
         self.running = self.settled = True
 
-    def _fail(self, code: int, cell: int) -> None:
-        self.off()
-        self._latch.add(code, cell)
-
     def pause(self) -> None:
-        self.off()
-
-    def off(self) -> None:
-        if not self._stopped:
-            self._state[_STEPPING] = 0
-            self._hardware.stop()
-            self._loops.reset()
-            self.running = self.settled = False
-            for cell in range(len(self.flow)):
-                self.flow[cell] = RESTS
-            self._stopped = True
+        """At once, as the links' own controllers finish no cycle."""
+        self._state[_STEPPING] = 0
+        self._driver.stop()
+        self._hardware.pace(False)
+        self._loops.reset()
+        self.running = self.settled = False

@@ -6,6 +6,7 @@ import rp2
 from machine import Pin
 
 from balancer.control.zcs import NONE_SAFE, PulseLadder
+from balancer.converters.base import BaseConverter
 from balancer.faults import BOARD, COMPARATORS, FAULT_INPUT, LATE_TICK, NO_EFFECT, OVERCURRENT
 from balancer.gates.feed import Feed
 from balancer.gates.zcs import zcs_program
@@ -36,32 +37,14 @@ def _estimate_flow(cell_mv: ptr32, flow: ptr8, cell_count: int, pivot_mv: int) -
             flow[cell] = int(TAKES)
 
 
-class Converter:
+class Converter(BaseConverter):
     aux_names: "tuple[str, ...]" = ("bus_mv",)
     extra_names: "tuple[str, ...]" = ("bus_mv", "pulse_ns")
-    mode_names: "tuple[str, ...]" = ()
 
     def __init__(self, config: "dict[str, Any]", readings: "Readings", latch: "Latch") -> None:
         gates, tick_ms = config["gates"], config["tick_ms"]
-        self.extras = array("i", [0, 0])
-        self.flow = bytearray(readings.cell_count)
-        self.probes = [(first, PIN_NAMES) for first in gates["module_gpios"]]
-        self.feedback = [
-            (first + PIN_NAMES.index("S58"), first + GATE_COUNT) for first in gates["module_gpios"]
-        ]
-        self.running = self.settled = False
-
-        self._readings = readings
-        self._latch = latch
-        self._ladder = PulseLadder(config)
-        self._sequence = Sequence(gates, self._ladder.widths_ns)
-        self._settling_ticks = -(-self._ladder.settling_cycles * 1000 // (gates["frequency_hz"] * tick_ms))
-        self._soft_start_ticks = gates["soft_start_ms"] // tick_ms
-        self._settling_left = self._settling_ticks
-        self._ticks_bus_low = 0
-        self._level = NONE_SAFE
-        self._stopped = False
-
+        ladder = PulseLadder(config)
+        sequence = Sequence(gates, ladder.widths_ns)
         fault_input = Pin(gates["fault_gpio"], Pin.IN, Pin.PULL_UP)  # a broken loop is a fault
         self._machines = []
         for index, first in enumerate(gates["module_gpios"]):
@@ -71,18 +54,23 @@ class Converter:
                 index, zcs_program, out_base=Pin(first), in_base=out_plus, jmp_pin=fault_input
             )
             self._machines.append(machine)
-        self._feed = Feed(self._machines, self._sequence.table_words, self._sequence.table_clocks)
+        feed = Feed(self._machines, sequence.table_words, sequence.table_clocks)
+        self.extras = array("i", [0, 0])
         trip_counts = [machine.rx_fifo for machine in self._machines]
-        self._checking = (fault_input.value, trip_counts, readings.aux, self.extras)
+        super().__init__(readings, latch, feed, (fault_input.value, trip_counts, readings.aux, self.extras))
+        self.probes = [(first, PIN_NAMES) for first in gates["module_gpios"]]
+        self.feedback = [
+            (first + PIN_NAMES.index("S58"), first + GATE_COUNT) for first in gates["module_gpios"]
+        ]
+
+        self._settling_ticks = -(-ladder.settling_cycles * 1000 // (gates["frequency_hz"] * tick_ms))
+        self._soft_start_ticks = gates["soft_start_ms"] // tick_ms
+        self._settling_left = self._settling_ticks
+        self._ticks_bus_low = 0
+        self._level = NONE_SAFE
         buffers = (readings.cell_mv, readings.summary, readings.aux, self.flow)
-        self._running = buffers + (self._ladder.widest_level, self._feed.renew, _estimate_flow)
-        self._loading = (self._sequence.write, self._feed.next_table, self._ladder.widths_ns, self.extras)
-
-    def configure(self, settings: "dict[str, int]") -> None:
-        """No live setting concerns this converter."""
-
-    def decide(self, wanted: bool, forced: bool) -> bool:
-        return wanted or forced
+        self._running = buffers + (ladder.widest_level, feed.renew, _estimate_flow)
+        self._loading = (sequence.write, feed.next_table, ladder.widths_ns, self.extras)
 
     @micropython.native
     def check(self) -> None:
@@ -103,7 +91,6 @@ class Converter:
                 else:
                     served_upper = pins >> (32 - GATE_COUNT) & 1  # S1, rotated from below the comparators
                     self._latch.add(COMPARATORS, 2 * module + 1 + served_upper)
-        self._stopped = False  # a tripped program needs a restart, even if it tripped as the gates parked
 
     @micropython.native
     def run(self) -> None:
@@ -129,11 +116,10 @@ class Converter:
         estimate_flow(cell_mv, flow, summary[CELL_COUNT], 2 * bus_mv)
 
         if not self.running:
-            self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
-            self._feed.start()
+            self._driver.start()
             self.running = True
         elif not renew():
-            self._fail(LATE_TICK, BOARD)
+            self._fail(LATE_TICK)
         elif 4 * bus_mv >= lowest_mv:
             self._ticks_bus_low = 0
         else:
@@ -143,21 +129,9 @@ class Converter:
                 self._ticks_bus_low = 0
                 self._fail(NO_EFFECT, self._readings.furthest_cell())
 
-    def _fail(self, code: int, cell: int) -> None:
-        self.off()
-        self._latch.add(code, cell)
-
     def pause(self) -> None:
-        self._feed.park()
+        self._driver.park()
         self.running = self.settled = False
         self._settling_left = self._settling_ticks
         self.extras[_PULSE_NS] = 0
         self._level = NONE_SAFE
-
-    def off(self) -> None:
-        if not self._stopped:
-            self._feed.stop()
-            self.pause()
-            for cell in range(len(self.flow)):
-                self.flow[cell] = RESTS
-            self._stopped = True

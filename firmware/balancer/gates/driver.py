@@ -20,10 +20,8 @@ class PioDriver:
         set_base = None if program[_SET_PINS] is None else first
         machine = rp2.StateMachine(0, program, out_base=first, set_base=set_base, jmp_pin=fault_input)
         feed = Feed([machine], **feeding)
-        self.checking = (
-            fault_input.value,
-            machine.rx_fifo,
-        )  # its level, and whether it has tripped the gates
-        self.take_trip = machine.get
+        # Its level, and whether it has tripped the gates.
+        self.checking = (fault_input.value, machine.rx_fifo)
+        self.take_trip, self.execute = machine.get, machine.exec
         self.next_table = feed.next_table
         self.start, self.renew, self.park, self.stop = feed.start, feed.renew, feed.park, feed.stop

@@ -64,6 +64,7 @@ class Feed:
         self._tops = [addressof(entries) for entries in self._lists]
         self._end = self._tops[0] + 4 * count
         self._current = 0
+        self._stopped = False
         self._top = self._tops[0]
         stop_words = [] if stop_word is None else [stop_word]
         if not own_stop:
@@ -92,6 +93,7 @@ class Feed:
         return self._tables[current]
 
     def start(self) -> None:
+        self._stopped = False  # first, so that stop() acts even if Ctrl-C cuts the start short
         for machine, _, control in self._lanes:
             control.read = self._top
             machine.active(1)
@@ -114,7 +116,10 @@ class Feed:
         for _, _, control in self._lanes:
             control.read = self._end
 
-    def stop(self) -> None:
+    def stop(self) -> bool:
+        """At once. False, with nothing to do, if it has not been started since the last stop."""
+        if self._stopped:
+            return False
         # Disabling a state machine freezes its pins, which would stretch the pulse that is under way.
         for machine, word in self._stop_words:
             machine.exec(word)
@@ -132,3 +137,5 @@ class Feed:
                 machine.exec(_DISCARD_WORD)
                 machine.restart()  # under autopull, a pull does nothing until OSR is empty again
             machine.restart()
+        self._stopped = True
+        return True

@@ -74,14 +74,21 @@ class Bridges:
         self.probes = [(gates["first_gpio"], PIN_NAMES[: 2 * ports])]
         self.lag_ns = array("i", [0] * ports)  # behind port 1, as last prepared
         self.running = False
-        self._stopped = False
 
         fault_input = Pin(gates["fault_gpio"], Pin.IN, Pin.PULL_UP)  # a broken loop is a fault
         self._machine = machine = rp2.StateMachine(
             0, master_program(ports), out_base=Pin(gates["first_gpio"]), jmp_pin=fault_input
         )
         words = modulator.table_words
-        self._feed = _LeadInFeed([machine], words, modulator.table_clocks, MASTER_LEASE_MS, True, True)
+        self._feed = _LeadInFeed(
+            [machine],
+            words,
+            modulator.table_clocks,
+            MASTER_LEASE_MS,
+            closing=True,
+            own_stop=True,
+            stop_word=_JUMP_TO_STOP,
+        )
         self._lead_in = array("I", bytes(4 * words))
         self._feed.add_lead_in(self._lead_in)
         self._lags = array("i", [0] * ports)
@@ -92,7 +99,6 @@ class Bridges:
         fault_input, trips = self._checks
         if trips():
             self._machine.get()
-            self._stopped = False  # a tripped program needs a restart, even if it tripped as the gates parked
             return True
         return bool(fault_input())
 
@@ -114,7 +120,6 @@ class Bridges:
         if self.running:
             in_time = feed.renew()
         else:
-            self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
             feed.start()
             self.running = True
         feed.pass_lead_in()
@@ -132,8 +137,5 @@ class Bridges:
         self.running = False
 
     def off(self) -> None:
-        if not self._stopped:
-            self._machine.exec(_JUMP_TO_STOP)
-            self._feed.stop()
-            self.park()
-            self._stopped = True
+        self._feed.stop()
+        self.running = False

@@ -10,7 +10,8 @@ import rp2
 from machine import PWM, SPI, Pin
 
 from balancer.control.slave import LOOP_HZ
-from balancer.gates.feed import Feed, off_program
+from balancer.gates.driver import PioDriver
+from balancer.gates.feed import off_program
 from balancer.gates.timing import LEASE_MS
 from balancer.native import const
 
@@ -46,7 +47,7 @@ def enable_program() -> None:
 
 
 class LinkHardware:
-    """`step` is called from a hard interrupt at LOOP_HZ between start() and stop(), and must not allocate."""
+    """`step` is called from a hard interrupt at LOOP_HZ while pace() is on, and must not allocate."""
 
     def __init__(self, config: "dict[str, Any]", step: "Callable[[Any], object]") -> None:
         gates = config["gates"]
@@ -64,36 +65,23 @@ class LinkHardware:
         pace.irq(step, Pin.IRQ_RISING, hard=True)
         self._pace = PWM(pace, freq=LOOP_HZ, duty_u16=0)
 
-        fault_input = Pin(gates["fault_gpio"], Pin.IN, Pin.PULL_UP)  # a broken loop is a fault
-        self._machine = rp2.StateMachine(
-            0, enable_program, out_base=Pin(gates["enable_gpio"]), jmp_pin=fault_input
+        self.enable = PioDriver(
+            enable_program,
+            gates["enable_gpio"],
+            gates["fault_gpio"],
+            table_words=_TABLE_WORDS,
+            table_clocks=_TABLE_WORDS * _WORD_CLOCKS,
+            lease_ms=LEASE_MS - 1,
+            closing=True,
         )
-        self._feed = Feed(
-            [self._machine], _TABLE_WORDS, _TABLE_WORDS * _WORD_CLOCKS, LEASE_MS - 1, closing=True
-        )
-        table = self._feed.next_table()
+        table = self.enable.next_table()
         for word in range(_TABLE_WORDS):
             table[word] = (_WORD_CLOCKS - _OWN_CLOCKS) << 1 | 1
-        self._inputs = (fault_input.value, self._machine.rx_fifo)
-        self.renew = self._feed.renew  # False if the lease had run out
 
-    def start(self) -> None:
-        self._feed.start()
-        self._pace.duty_u16(_HALF_DUTY)
+    def pace(self, on: bool) -> None:
+        """After it goes off, one more interrupt may come."""
+        self._pace.duty_u16(_HALF_DUTY if on else 0)
 
     def disable(self) -> None:
-        """At once. The interrupt may call this; stop() must still follow."""
-        self._machine.exec(off_program[1])  # a plain jump is its own address
-
-    def stop(self) -> None:
-        """One more interrupt may come."""
-        self._feed.stop()
-        self._pace.duty_u16(0)
-
-    def fault_input(self) -> bool:
-        """Whether it is raised, or was while the links ran."""
-        level, trips = self._inputs
-        if trips():
-            self._machine.get()
-            return True
-        return bool(level())
+        """At once. The interrupt may call this; enable.stop() must still follow."""
+        self.enable.execute(off_program[1])  # a plain jump is its own address

@@ -23,7 +23,7 @@ class Bridges:
         names = tuple(side + str(port + 1) for port in range(ports) for side in "HL")
         self.probes = [(gates["first_gpio"], names)]
         self.lag_ns = array("i", [0] * ports)  # behind port 1, as last prepared
-        self.running = self._stopped = False
+        self.running = False
         self._driver = RingDriver(gates, gates["first_gpio"], period, modulator.dead_clocks, MASTER_LEASE_MS)
         self._driver.lead_in = array("H", self._driver.compares)
         self.tripped = self._driver.take_fault
@@ -41,7 +41,6 @@ class Bridges:
         self._write(self._driver.next_table(), self._driver.lead_in)
         if self.running:
             return self._driver.renew()
-        self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
         self._driver.start()
         self.running = True
         return True
@@ -72,7 +71,5 @@ class Bridges:
         self.running = False
 
     def off(self) -> None:
-        if not self._stopped:
-            self._driver.stop()
+        if self._driver.stop():
             self.park()
-            self._stopped = True

@@ -147,8 +147,8 @@ class RingDriver(TimerDriver):
                     ring[entry] = table[entry]
                 at += RING_ENTRIES
 
-    def stop(self) -> None:
-        TimerDriver.stop(self)
+    def cut(self) -> None:
+        TimerDriver.cut(self)
         self._stop_streams()
 
     def _stop_streams(self) -> None:

@@ -22,7 +22,7 @@ _PACE_TIMER = const(7)
 
 
 class LinkHardware:
-    """`step` is called from a hard interrupt at LOOP_HZ between start() and stop(), and must not allocate."""
+    """`step` is called from a hard interrupt at LOOP_HZ while pace() is on, and must not allocate."""
 
     def __init__(self, config: "dict[str, Any]", step: "Callable[[Any], object]") -> None:
         gates = config["gates"]
@@ -31,14 +31,9 @@ class LinkHardware:
         self._step = step
         # The interrupts of SPI's DMA outrank a timer's, so a transfer can finish inside this one.
         self._pace: Any = Timer(_PACE_TIMER, freq=LOOP_HZ)
-        self._driver = driver = TimerDriver(gates, gates["enable_gpio"], _CYCLE_CLOCKS)
+        self.enable = driver = TimerDriver(gates, gates["enable_gpio"], _CYCLE_CLOCKS)
         driver.modes[driver.slots[0]] = TIM_OCMODE_FORCED_ACTIVE
-        self.renew, self.disable, self.fault_input = driver.renew, driver.stop, driver.take_fault
+        self.disable = driver.cut
 
-    def start(self) -> None:
-        self._driver.start()
-        self._pace.callback(self._step)
-
-    def stop(self) -> None:
-        self._driver.stop()
-        self._pace.callback(None)
+    def pace(self, on: bool) -> None:
+        self._pace.callback(self._step if on else None)

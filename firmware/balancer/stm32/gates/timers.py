@@ -122,6 +122,7 @@ class TimerDriver:
         self._mark = STOP_LEAD_CLOCKS if centred else (last_count - STOP_LEAD_CLOCKS) % period_clocks
         self._lease = lease = addresses(TIM2_BASE, ARR + 1)
         self._last_cycle = lease_ms * (CLOCK_HZ // 1000) // period_clocks - 2
+        self._stopped = False
 
         fault_input = connect_to_timer(gates["fault_gpio"], Pin.PULL_UP)  # a broken loop is a fault
         self.checking = (fault_input.value, self._has_tripped)
@@ -175,6 +176,7 @@ class TimerDriver:
         """The timers are set up, and not yet counting."""
 
     def start(self) -> None:
+        self._stopped = False  # first, so that stop() acts even if Ctrl-C cuts the start short
         if self._has_tripped():  # since the last check, which the reset would erase
             return
         self._set_up()
@@ -201,7 +203,16 @@ class TimerDriver:
         """Let the cycle that is under way be the last."""
         mem32[self._lease[CNT]] = self._last_cycle
 
-    def stop(self) -> None:
+    def stop(self) -> bool:
+        """At once. False, with nothing to do, if it has not been started since the last stop."""
+        if self._stopped:
+            return False
+        self.cut()
+        self._stopped = True
+        return True
+
+    def cut(self) -> None:
+        """What stop() does to the registers. After an interrupt has called it, stop() must still follow."""
         for timer in self.timers:
             mem32[timer[BDTR]] = self._guards
         for timer in self.timers:
