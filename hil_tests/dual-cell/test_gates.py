@@ -4,6 +4,7 @@ import statistics
 
 import pytest
 
+from balancer.gates.timing import CLOCK_NS
 from evencell.hil.dual_cell import (
     DITHER_PERIODS,
     mean_theta_ns,
@@ -11,8 +12,7 @@ from evencell.hil.dual_cell import (
     stored_reference,
     timing_faults,
 )
-
-CLOCK_NS = 8
+from evencell.waveforms.gates import logged
 
 
 @pytest.mark.parametrize("case", ["c2a", "c2c_a2c"])
@@ -69,11 +69,7 @@ def test_an_update_lands_between_two_periods(rig, link):
         rig.circuit.edges = edges = []
         rig.board.port.simulation.run(1.5 * rig.profile.tick_ms / 1000)
         rig.circuit.edges = None
-        shift = rig.profile.gates.first_gpio
-        changes, tolerance_ns = (
-            [(round(time_s * 1e9), levels >> shift) for time_s, levels in edges],
-            rig.profile.rounding_ns,
-        )
+        changes, tolerance_ns = logged(edges, shift=rig.profile.gates.first_gpio), rig.profile.rounding_ns
     rig.assert_none(timing_faults(changes, link.period_ns, link.dead_ns, tolerance_ns))
     periods = split_periods(changes, link.dead_ns)
     assert abs(periods[-1].d_ns - periods[0].d_ns) > tolerance_ns, "the trace holds no update"

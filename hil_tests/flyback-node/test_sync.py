@@ -4,9 +4,8 @@ import pytest
 
 from balancer.control.flyback import IDLE, P1, P2
 from balancer.gates.flyback_node_table import ASK, SYNC
-from evencell.hil.flyback import pulses
 from evencell.hil.flyback_node import lock_differences
-from evencell.waveforms.gates import only
+from evencell.waveforms.gates import logged, only, pulses
 
 STEP_V = 0.1
 
@@ -24,12 +23,6 @@ def capture_and_judge(rig, pattern):
     return trace
 
 
-def balance(rig, cell_v):
-    rig.set_cells(cell_v)
-    rig.board.command("start")
-    return rig.expect(lambda sample: sample.gates_on, "the gate to run")
-
-
 def test_a_forced_gate_is_locked_to_sync(rig):
     """Needs no stimulus, so it also runs on a real power stage."""
     capture_and_judge(rig, rig.run_gates().extras["pattern"])
@@ -37,7 +30,8 @@ def test_a_forced_gate_is_locked_to_sync(rig):
 
 @pytest.mark.parametrize(("sign", "pattern", "flow"), [(1, P1, "gives"), (-1, P2, "takes")], ids=["P1", "P2"])
 def test_the_pattern_follows_the_neighbours(rig, sign, pattern, flow):
-    sample = balance(rig, rig.cells(cell3=sign * STEP_V, cell4=sign * STEP_V))
+    rig.set_cells(rig.cells(cell3=sign * STEP_V, cell4=sign * STEP_V))
+    sample = rig.run_gates(force=False)
     trace = capture_and_judge(rig, pattern)
     assert sample.flow == ("rests",) * 2 + (flow,) * 2 + ("rests",) * 2
     assert all(levels >> ASK & 1 for _, levels in trace.changes)
@@ -86,13 +80,9 @@ def test_a_stop_never_stretches_a_pulse(rig):
         simulation.run(1e-4 + attempt * 0.27 * rig.profile.repeat_s())
         rig.board.command("stop")
         circuit.edges = None
-        changes = only(
-            [(round(time_s * 1e9), levels) for time_s, levels in edges], 1, rig.profile.gates.first_gpio
-        )
-        assert changes[-1][1] == 0 and max(width_ns for _, width_ns in pulses(changes, 0)) in (
-            t1_ns,
-            t1_ns + 8,
-        )
+        changes = logged(edges, 1, rig.profile.gates.first_gpio)
+        assert changes[-1][1] == 0
+        assert max(width_ns for _, width_ns in pulses(changes, 0)) in (t1_ns, t1_ns + 8)
 
 
 def test_the_lock_holds_after_a_measuring_pause(rig):

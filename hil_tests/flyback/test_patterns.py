@@ -1,15 +1,14 @@
 """The gates as the on-board logic analyser sees them."""
 
-import math
 import statistics
 
 import pytest
 
-from evencell.hil.flyback import Period, period_differences, pulses, unsafe_pulses
-from evencell.waveforms.gates import only
+from balancer.gates.timing import CLOCK_NS
+from evencell.hil.edges import clocks_to_hold
+from evencell.hil.flyback import Period, period_differences, unsafe_pulses
+from evencell.waveforms.gates import logged, pulses
 
-CLOCK_NS = 8
-SAMPLES = 73_728
 STEP_V = 0.1
 
 
@@ -25,9 +24,8 @@ def shown_period(rig, sample):
     lowest_mv, rungs = 1000 * min(sample.cell_v), rig.profile.ladder()
     if shown.p1_mask == all_bridges(rig):
         rungs = rig.profile.together_ladder() or rungs
-    if not any(
-        abs(rung.floor_mv - lowest_mv) < 30 for rung in rungs[1:]
-    ):  # under load it may lie on either side
+    # Near a floor, the loaded cell may lie on either side.
+    if not any(abs(rung.floor_mv - lowest_mv) < 30 for rung in rungs[1:]):
         assert (shown.t1_ns, shown.t2_ns) == max(rung for rung in rungs if rung.floor_mv <= lowest_mv)[1:]
     assert shown.t1_ns <= rig.profile.gates.t1_ns and shown.t2_ns <= rig.profile.gates.t2_ns
     return shown
@@ -35,7 +33,7 @@ def shown_period(rig, sample):
 
 def capture_and_judge(rig, sample):
     shown = shown_period(rig, sample)
-    trace = rig.capture(1, math.ceil(3 * shown.period_ns / CLOCK_NS / SAMPLES))
+    trace = rig.capture(1, clocks_to_hold(3 * shown.period_ns))
     rig.assert_none(period_differences(trace.changes, shown, trace.resolution_ns + rig.jitter_ns))
     rig.assert_none(unsafe_pulses(trace.changes, shown, trace.resolution_ns + rig.jitter_ns))
     if trace.resolution_ns == CLOCK_NS:  # jitter cannot move the median, so that must be right to the clock
@@ -45,12 +43,6 @@ def capture_and_judge(rig, sample):
                 wanted_ns = shown.t1_ns if shown.p1_mask >> bridge & 1 else shown.t2_ns
                 assert abs(statistics.median_low(widths_ns) - wanted_ns) < step_ns
     return shown.p1_mask, shown.p2_mask
-
-
-def balance(rig, cell_v):
-    rig.set_cells(cell_v)
-    rig.board.command("start")
-    return rig.expect(lambda sample: sample.gates_on, "the gates to run")
 
 
 def need_distributed(rig):
@@ -66,7 +58,8 @@ def test_forced_gates_keep_their_timing(rig):
 @pytest.mark.parametrize("sign", [1, -1], ids=["high_bridge_gives", "low_bridge_takes"])
 def test_a_bridge_and_its_neighbours(rig, sign):
     neighbours = 2 | 1 << rig.profile.bridges - 1  # the ring closes; all the others idle
-    sample = balance(rig, rig.cells(cell1=sign * STEP_V, cell2=sign * STEP_V))
+    rig.set_cells(rig.cells(cell1=sign * STEP_V, cell2=sign * STEP_V))
+    sample = rig.run_gates(force=False)
     if rig.profile.control.method == "conventional":
         assert capture_and_judge(rig, sample) == (all_bridges(rig), 0)
     else:
@@ -76,7 +69,8 @@ def test_a_bridge_and_its_neighbours(rig, sign):
 
 def test_an_uneven_pair_moves_no_charge_between_bridges(rig):
     need_distributed(rig)
-    sample = balance(rig, rig.cells(cell1=STEP_V, cell2=-STEP_V))
+    rig.set_cells(rig.cells(cell1=STEP_V, cell2=-STEP_V))
+    sample = rig.run_gates(force=False)
     assert capture_and_judge(rig, sample) == (3 | 1 << rig.profile.bridges - 1, 0)
     assert sample.flow[:2] == ("gives", "takes")
 
@@ -86,7 +80,8 @@ def test_the_lowest_cell_allowed_gets_the_shortest_pulses(rig):
     lowest_v, highest_v = rig.settings["undervoltage_mv"] / 1000, rig.settings["overvoltage_mv"] / 1000
     if rig.has_circuit:
         rig.circuit.stage.peak_current_a = 0
-    sample = balance(rig, [highest_v - 0.02] * (rig.profile.cells.count - 1) + [lowest_v + 0.02])
+    rig.set_cells([highest_v - 0.02] * (rig.profile.cells.count - 1) + [lowest_v + 0.02])
+    sample = rig.run_gates(force=False)
     capture_and_judge(rig, sample)
     if rig.has_circuit and not rig.bench:
         assert 0 < rig.circuit.stage.peak_current_a <= rig.profile.gates.peak_current_ma / 1000
@@ -101,8 +96,7 @@ def test_a_stop_never_stretches_a_pulse(rig):
         simulation.run(1e-4 + attempt * shown.period_ns * 0.27e-9)
         rig.board.command("stop")
         circuit.edges = None
-        timed = [(round(time_s * 1e9), levels) for time_s, levels in edges]
-        changes = only(timed, all_bridges(rig), rig.profile.gates.first_gpio)
+        changes = logged(edges, all_bridges(rig), rig.profile.gates.first_gpio)
         assert len(changes) > 3 and changes[-1][1] == 0
         rig.assert_none(unsafe_pulses(changes, shown, CLOCK_NS))
 

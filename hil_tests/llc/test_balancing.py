@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from evencell.hil.llc import logged_changes, shortest_half_resonance_ns, stored_cell_v, stored_reference
-from evencell.sim.circuit import Scope
+from evencell.hil.references import differing
 
 SETTLING_PERIODS = 200
 
@@ -24,15 +24,12 @@ def skip_unless_reference_design(rig, reference):
         "switch_f": tank.switch_capacitance_pf * 1e-12,
         "cell_ohm": profile.simulation.resistance_mohm * 1e-3,
     }
-    differing = [name for name, value in own.items() if value != pytest.approx(stored[name], rel=1e-6)]
     if profile.is_stm32 and abs(own["period_ns"] - stored["period_ns"]) < profile.clock_ns:
-        differing = [name for name in differing if name != "period_ns"]  # as near as its clock comes
+        del own["period_ns"]  # as near as its clock comes
     lowest_v, highest_v = rig.settings["undervoltage_mv"] / 1000, rig.settings["overvoltage_mv"] / 1000
     allowed = lowest_v < min(cell_v) and max(cell_v) < highest_v and profile.gates.peak_current_ma >= 4500
-    if differing or not allowed or profile.cells.count != 8 or profile.simulation.inductance_scale:
-        pytest.skip(
-            f"the stored waveform is of the reference design; this one differs ({differing or 'cells'})"
-        )
+    other_cells = not allowed or profile.cells.count != 8 or bool(profile.simulation.inductance_scale)
+    rig.need_reference_design(differing(reference, own) + ["cells"] * other_cells)
 
 
 @pytest.mark.parametrize("case", ["limit_1", "limit_8", "mixed_4", "linear_1"])
@@ -47,11 +44,7 @@ def test_tank_current(rig, case):
     simulation.run(SETTLING_PERIODS * reference.duration_s)
     rising_ns = [time_ns for time_ns, levels in logged_changes(circuit.edges, rig.profile) if levels == 1]
     start_s = rising_ns[-1] / 1e9 + 10 * rig.profile.repeat_s()
-    circuit.scope = scope = Scope(int(reference.parameters["probe"]) - 1, start_s, float(reference.time_s[1]))
-    simulation.run(12 * reference.duration_s)
-    circuit.scope = None
-
-    rig.assert_matches(scope.current_a[: len(reference.current_a)], reference)
+    rig.assert_current(reference, int(reference.parameters["probe"]), start_s)
 
 
 def test_telemetry_estimates_each_cells_mode(rig):

@@ -52,7 +52,3 @@ class Ports:
     def probed_currents_a(self):
         """From the simulated circuit, not from the board's own meters."""
         return list(self._rig.circuit.stage.filtered_a)
-
-    def logged_changes(self, edges):
-        shift, mask = self._rig.profile.gates.first_gpio, (1 << 2 * self.count) - 1
-        return [(round(time_s * 1e9), levels >> shift & mask) for time_s, levels in edges]

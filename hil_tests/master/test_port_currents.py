@@ -7,7 +7,7 @@ import pytest
 from evencell.hil.master import stored_reference, turn_offs_ns
 from evencell.profiles.load import load_profile
 from evencell.sim.can.alone import stand_ins
-from evencell.sim.circuit import Scope
+from evencell.waveforms.gates import logged
 
 
 def is_reference_design(profile):
@@ -34,8 +34,7 @@ def test_the_ports_hold_their_test_currents(rig, ports):
 @pytest.mark.parametrize("winding", [1, 2, 3])
 def test_winding_current(rig, ports, winding):
     circuit, simulation = rig.circuit, rig.board.port.simulation
-    if not is_reference_design(rig.profile):
-        pytest.skip("the stored waveform is of the reference design, and this one differs")
+    rig.need_reference_design([] if is_reference_design(rig.profile) else ["its ports"])
     reference = stored_reference(f"paper_{winding}")
     ports.set_packs([30, 30, 30])
     rig.run_gates()
@@ -45,13 +44,9 @@ def test_winding_current(rig, ports, winding):
     circuit.edges = []
     simulation.run(2 * rig.profile.repeat_s())
     ahead_ns = turn_offs_ns(reference.gate_changes, "L1")[0]
-    start_s = (turn_offs_ns(ports.logged_changes(circuit.edges), "L1")[-1] - ahead_ns) * 1e-9
-    circuit.scope = scope = Scope(winding - 1, start_s + 4 * reference.duration_s, float(reference.time_s[1]))
-    simulation.run(rig.profile.repeat_s())
-    size = len(reference.current_a)
-    rig.assert_matches(
-        [sum(scope.current_a[index : 2 * size : size]) / 2 for index in range(size)], reference
-    )
+    changes = logged(circuit.edges, shift=rig.profile.gates.first_gpio)
+    start_s = (turn_offs_ns(changes, "L1")[-1] - ahead_ns) * 1e-9 + 4 * reference.duration_s
+    rig.assert_current(reference, winding, start_s, sweeps=2)
 
 
 def test_the_start_and_the_changes_of_lag_leave_no_dc_offset(rig, ports):

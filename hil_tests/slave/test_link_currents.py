@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from evencell.hil.references import differing
 from evencell.hil.slave import follow, record_links, step_response, stored_reference
-from evencell.sim.circuit import Scope
 
 
 def test_a_forced_start_reports_the_test_currents(rig):
@@ -54,19 +54,19 @@ def test_step_response(rig, master, limit_a, start, end):
 def test_inductor_current(rig, master, limit_a, case):
     reference, links = stored_reference(case), rig.profile.links
     stored = reference.parameters
-    own = (1e9 / links.frequency_hz, links.inductance_nh * 1e-9, links.resistance_mohm * 1e-3, limit_a[0])
-    theirs = (stored["period_ns"], stored["inductance_h"], stored["resistance_ohm"], 10)
-    if own != pytest.approx(theirs, rel=1e-3) or rig.profile.cells.chemistry != "nmc":
-        pytest.skip("the stored waveform is of the reference design, and this one differs")
+    own = {
+        "period_ns": 1e9 / links.frequency_hz,
+        "inductance_h": links.inductance_nh * 1e-9,
+        "resistance_ohm": links.resistance_mohm * 1e-3,
+    }
+    other_limits = links.limit_ma != 10_000 or rig.profile.cells.chemistry != "nmc"
+    rig.need_reference_design(differing(reference, own, 1e-3) + ["limits"] * other_limits)
     rig.set_cells([stored["lower_v"]] + [stored["upper_v"]] * len(limit_a))
     follow(rig.board, [stored["link_a"]] + [0.0] * (len(limit_a) - 1))
     simulation, period_s = rig.board.port.simulation, rig.profile.repeat_s()
     rig.circuit.edges = []  # cycle by cycle from here on
     start_s = math.ceil((simulation.time_s + 0.005) / period_s) * period_s
-    rig.circuit.scope = scope = Scope(0, start_s, float(reference.time_s[1]))
-    simulation.run(0.007)
-    rig.circuit.scope = None
-    rig.assert_matches(scope.current_a[: len(reference.current_a)], reference)
+    rig.assert_current(reference, 1, start_s)
 
 
 def test_a_dead_link_is_named(rig, master, limit_a):

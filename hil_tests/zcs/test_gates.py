@@ -1,10 +1,8 @@
 """The gates as the on-board logic analyser sees them, against the stored ngspice sequences."""
 
-import math
-
 import pytest
 
-from evencell.hil.edges import dead_time_faults
+from evencell.hil.edges import clocks_to_hold, dead_time_faults
 from evencell.hil.zcs import (
     BOTH,
     GIVES,
@@ -19,9 +17,6 @@ from evencell.hil.zcs import (
     whole_dwells,
 )
 
-CLOCK_NS = 8
-SAMPLES = 73_728
-
 
 def run_at_steady_width(rig):
     rig.run_gates()
@@ -34,9 +29,8 @@ def run_at_steady_width(rig):
             at_bus_voltage and widths_ns[-4:] == [widths_ns[-1] or 1] * 4
         )
 
-    return rig.expect(is_steady, "a steady pulse width", rig.profile.gates.soft_start_ms / 1000).extras[
-        "pulse_ns"
-    ]
+    steady = rig.expect(is_steady, "a steady pulse width", rig.profile.gates.soft_start_ms / 1000)
+    return steady.extras["pulse_ns"]
 
 
 def set_up_polarity(rig, reading):
@@ -54,7 +48,7 @@ def set_up_polarity(rig, reading):
 def capture_and_judge(rig, module, width_ns):
     """Returns the readings that the cycles got."""
     gates = rig.profile.gates
-    clocks = math.ceil(2.2e9 / gates.frequency_hz / CLOCK_NS / SAMPLES)
+    clocks = clocks_to_hold(2.2e9 / gates.frequency_hz)
     trace = rig.capture(module, clocks)
     rig.overlay(expected_trace(trace, gates, width_ns))
     rig.assert_none(
@@ -90,7 +84,7 @@ def test_cells_alternate_after_the_dwell(rig):
     gates = rig.profile.gates
     set_up_polarity(rig, GIVES)
     rig.run_gates()
-    clocks = math.ceil((3 * gates.dwell_cycles + 3) * 1e9 / gates.frequency_hz / CLOCK_NS / SAMPLES)
+    clocks = clocks_to_hold((3 * gates.dwell_cycles + 3) * 1e9 / gates.frequency_hz)
     dwells = whole_dwells(split_cycles(rig.capture(1, clocks).changes))
     assert len(dwells) >= 2
     assert set(dwells) == {gates.dwell_cycles}
@@ -120,8 +114,6 @@ def test_both_comparators_high_latches(rig):
         rig.circuit.stick_comparators(0, BOTH)
     rig.board.command("start", force=True)
     sample = rig.expect(lambda sample: sample.faults, "a comparator fault")
-    assert (sample.faults[0].name, sample.faults[0].cell) == (
-        "comparators",
-        2,
-    )  # the upper cell is served first
+    # The upper cell is served first.
+    assert (sample.faults[0].name, sample.faults[0].cell) == ("comparators", 2)
     rig.assert_gates_off()

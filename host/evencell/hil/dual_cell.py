@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from evencell.hil.edges import dead_time_faults
-from evencell.shipped_files import HIL_TESTS
-from evencell.waveforms.gates import Change
-from evencell.waveforms.reference import Reference, load_reference
+from evencell.hil.references import shipped_reference
+from evencell.waveforms.gates import Change, pulses
 
 # Spelt out here, and not imported, so that a mistake in the firmware's own table cannot cancel out.
 NAMES = ("S1", "S2", "S36", "S45")
@@ -30,16 +29,12 @@ class Period:
         return period_ns / 2 - self.primary_ns
 
 
-@functools.cache
-def stored_reference(case: str) -> Reference:
-    return load_reference(HIL_TESTS / "references" / "dual-cell" / f"{case}.csv")
+stored_reference = functools.partial(shipped_reference, "dual-cell")
 
 
 def pulses_ns(changes: Sequence[Change], name: str) -> list[tuple[int, int]]:
     """When each whole pulse of a gate begins and ends."""
-    bit = 1 << NAMES.index(name)
-    edges = [now for before, now in itertools.pairwise(changes) if (before[1] ^ now[1]) & bit]
-    return [(on[0], off[0]) for on, off in itertools.pairwise(edges) if on[1] & bit]
+    return [(on_ns, on_ns + width_ns) for on_ns, width_ns in pulses(changes, NAMES.index(name))]
 
 
 def split_periods(changes: Sequence[Change], dead_time_ns: int) -> list[Period]:

@@ -1,5 +1,6 @@
 """Judges edges that an analyser may have seen a clock late, without missing an error of one clock."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +11,12 @@ from evencell.waveforms.logic import LogicTrace
 
 _FEWEST_TO_CONVICT = 5
 _SHARE_TO_CONVICT = 0.75
+_ANALYSER_SAMPLES = 73_728  # as in balancer/analyser.py, which only a board can import
+
+
+def clocks_to_hold(length_ns: float) -> int:
+    """The clocks a sample of the finest capture that is this long."""
+    return math.ceil(length_ns / CLOCK_NS / _ANALYSER_SAMPLES)
 
 
 def rejoined(trace: LogicTrace, gate_mask: int) -> LogicTrace:

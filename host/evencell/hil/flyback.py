@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from evencell.waveforms.gates import Change
+from evencell.waveforms.gates import Change, pulses
 
 
 class Period(NamedTuple):
@@ -15,16 +15,6 @@ class Period(NamedTuple):
     t1_ns: float
     t2_ns: float
     period_ns: float
-
-
-def pulses(changes: Sequence[Change], bridge: int) -> list[tuple[int, int]]:
-    """Start and width of each pulse that the trace holds from end to end."""
-    edges = [
-        (time_ns, levels >> bridge & 1)
-        for (_, before), (time_ns, levels) in itertools.pairwise(changes)
-        if (before ^ levels) >> bridge & 1
-    ]
-    return [(start_ns, end_ns - start_ns) for (start_ns, on), (end_ns, _) in itertools.pairwise(edges) if on]
 
 
 def period_differences(changes: Sequence[Change], wanted: Period, tolerance_ns: float) -> list[str]:

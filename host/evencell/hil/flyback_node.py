@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from balancer.control.flyback import IDLE, P1
 from balancer.gates.flyback_node_table import LATENCY_CLOCKS, SYNC
 from balancer.gates.timing import CLOCK_NS
-from evencell.hil.flyback import pulses
 from evencell.profiles.converters.flyback_node import Profile
-from evencell.waveforms.gates import Change
+from evencell.waveforms.gates import Change, pulses
 
 _SYNCHRONISER_NS = 2 * CLOCK_NS  # of a real pad; the simulated boards have none
 

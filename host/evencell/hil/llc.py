@@ -7,19 +7,17 @@ import statistics
 from collections.abc import Sequence
 
 from evencell.hil.edges import dead_time_faults
+from evencell.hil.references import shipped_reference
 from evencell.profiles.converters.llc import Profile
-from evencell.shipped_files import HIL_TESTS
-from evencell.waveforms.gates import Change
-from evencell.waveforms.reference import Reference, load_reference
+from evencell.waveforms.gates import Change, logged
+from evencell.waveforms.reference import Reference
 
 # Spelt out here, and not imported, so that a mistake in the firmware's own arithmetic cannot cancel out.
 NAMES = ("PWM+", "PWM-")
 CLOCK_NS = 8
 
 
-@functools.cache
-def stored_reference(case: str) -> Reference:
-    return load_reference(HIL_TESTS / "references" / "llc" / f"{case}.csv")
+stored_reference = functools.partial(shipped_reference, "llc")
 
 
 def stored_cell_v(reference: Reference) -> list[float]:
@@ -34,8 +32,7 @@ def shortest_half_resonance_ns(profile: Profile) -> float:
 
 def logged_changes(edges: Sequence[tuple[float, int]], profile: Profile) -> list[Change]:
     """The drive's changes, out of a simulated circuit's log of all the pins."""
-    masked = ((round(time_s * 1e9), levels >> profile.gates.pwm_gpio & 3) for time_s, levels in edges)
-    return [next(group) for _, group in itertools.groupby(masked, key=lambda change: change[1])]
+    return logged(edges, 3, profile.gates.pwm_gpio)
 
 
 def hazards(changes: Sequence[Change], profile: Profile, jitter_ns: int = 0) -> list[str]:

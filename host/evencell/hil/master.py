@@ -5,18 +5,15 @@ import itertools
 import statistics
 from collections.abc import Sequence
 
-from evencell.shipped_files import HIL_TESTS
+from evencell.hil.references import shipped_reference
 from evencell.waveforms.gates import Change, hand_over_violations
-from evencell.waveforms.reference import Reference, load_reference
 
 # Spelt out here, and not imported, so that a mistake in the firmware's own table cannot cancel out.
 NAMES = ("H1", "L1", "H2", "L2", "H3", "L3", "H4", "L4")
 PAIRS = tuple(zip(NAMES[::2], NAMES[1::2], strict=True))
 
 
-@functools.cache
-def stored_reference(case: str) -> Reference:
-    return load_reference(HIL_TESTS / "references" / "master" / f"{case}.csv")
+stored_reference = functools.partial(shipped_reference, "master")
 
 
 def turn_offs_ns(changes: Sequence[Change], name: str) -> list[int]:

@@ -4,8 +4,8 @@ import contextlib
 import re
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 import pytest
-from numpy.typing import ArrayLike
 
 from balancer.gates.timing import CLOCK_NS
 from evencell.device.board import Board
@@ -13,11 +13,13 @@ from evencell.device.telemetry import Sample
 from evencell.hil.edges import dead_time_faults, rejoined
 from evencell.hil.figures import Figure, Overlay, current_figure
 from evencell.profiles.common import Profile
-from evencell.sim.circuit import PoweredCircuit
+from evencell.sim.circuit import PoweredCircuit, Scope
 from evencell.sim.noise import Noise
-from evencell.waveforms.capture import from_trace
+from evencell.waveforms.capture import Floats, from_trace
 from evencell.waveforms.logic import LogicTrace
 from evencell.waveforms.reference import Reference, rms_error
+
+_MOST_RMS_ERROR = 0.02
 
 
 class Rig:
@@ -57,6 +59,12 @@ class Rig:
     @property
     def has_circuit(self) -> bool:
         return self._circuit is not None
+
+    def need_reference_design(self, differences: Sequence[str]) -> None:
+        if differences:
+            pytest.skip(
+                f"the stored waveform is of the reference design; this differs in {', '.join(differences)}"
+            )
 
     def need_stimulus(self) -> None:
         if not self.bench and not self._circuit:
@@ -143,8 +151,9 @@ class Rig:
         finally:
             self.board.command("set", values={key: self.settings[key] for key in values})
 
-    def run_gates(self) -> Sample:
-        self.board.command("start", force=True)
+    def run_gates(self, force: bool = True) -> Sample:
+        """Without force, the firmware itself must decide to balance."""
+        self.board.command("start", force=force)
         return self.expect(lambda sample: sample.gates_on, "the gates to run")
 
     def gate_mask(self, probe: int = 1) -> int:
@@ -164,6 +173,19 @@ class Rig:
             trace = rejoined(trace, self.gate_mask(probe))
         self.figures.append(Figure(f"Pins of module {probe}", from_trace(trace, self.board.port.name)))
         return trace
+
+    def probe_current(self, tank: int, start_s: float, step_s: float, samples: int) -> Floats:
+        """Of a simulated tank or winding, counted from 1, from a time on the simulation's clock."""
+        circuit, simulation = self.circuit, self.board.port.simulation
+        assert simulation
+        circuit.scope = scope = Scope(tank - 1, start_s, step_s)
+        try:
+            simulation.run(start_s - simulation.time_s + samples * step_s + self.profile.repeat_s())
+        finally:
+            circuit.scope = None
+        if len(scope.current_a) < samples:
+            pytest.fail("The gates stopped while the current was being recorded.")
+        return np.array(scope.current_a[:samples])
 
     def overlay(self, expected: LogicTrace) -> None:
         """Draw the last capture over what it should have been."""
@@ -194,14 +216,19 @@ class Rig:
             )
         )
 
-    def assert_matches(self, current_a: ArrayLike, reference: Reference, limit: float = 0.02) -> None:
-        """For a current that was sampled at the reference's times. The limit is a share of its RMS value."""
+    def assert_current(self, reference: Reference, tank: int, start_s: float, sweeps: int = 1) -> None:
+        """The mean of some sweeps, the first from `start_s`, is the reference's to within 2 % RMS."""
         __tracebackhide__ = True
+        size = len(reference.current_a)
+        swept_a = self.probe_current(tank, start_s, float(reference.time_s[1]), sweeps * size)
+        current_a = swept_a.reshape(sweeps, size).mean(axis=0)
         error = rms_error(current_a, reference.current_a)
         title = f"Current against ngspice: {error:.2%} RMS error"
         self.figures.append(current_figure(title, self.board.port.name, current_a, reference))
-        if not error < limit:
-            pytest.fail(f"The current is {error:.1%} RMS off the reference; the limit is {limit:.0%}.")
+        if not error < _MOST_RMS_ERROR:
+            pytest.fail(
+                f"The current is {error:.1%} RMS off the reference; the limit is {_MOST_RMS_ERROR:.0%}."
+            )
 
     def assert_gates_off(self) -> None:
         """By the pins themselves, through the on-board logic analyser."""

@@ -1,5 +1,6 @@
 """Measurements of a slave's links on a simulated power stage."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,9 @@ from numpy.typing import NDArray
 
 from evencell.device.board import Board
 from evencell.errors import BoardError
-from evencell.shipped_files import HIL_TESTS
+from evencell.hil.references import shipped_reference
 from evencell.sim.can.alone import stand_in
 from evencell.sim.converters.slave import SlaveCircuit
-from evencell.waveforms.reference import Reference, load_reference
 
 SETTLING_BAND = 0.02  # of the step, around the final value
 _UNKNOWN_SOC_S = 60  # after a boot; a master leaves the pack alone meanwhile
@@ -26,8 +26,7 @@ class StepResponse:
     error_a: float  # at the end
 
 
-def stored_reference(case: str) -> Reference:
-    return load_reference(HIL_TESTS / "references" / "slave" / f"{case}.csv")
+stored_reference = functools.partial(shipped_reference, "slave")
 
 
 def _circuit(board: Board) -> SlaveCircuit:

@@ -8,11 +8,10 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from evencell.hil.references import shipped_reference
 from evencell.profiles.converters.zcs import Gates
-from evencell.shipped_files import HIL_TESTS
 from evencell.waveforms.gates import Change, only
 from evencell.waveforms.logic import LogicTrace
-from evencell.waveforms.reference import Reference, load_reference
 
 # Spelt out here, and not imported, so that a mistake in the firmware's own table cannot cancel out.
 NAMES = ("S1", "S2", "S3", "S4", "S58", "S67")
@@ -30,9 +29,7 @@ class Cycle:
     changes: tuple[Change, ...]  # from the cycle's start, ending with the start of the next
 
 
-@functools.cache
-def stored_reference(case: str) -> Reference:
-    return load_reference(HIL_TESTS / "references" / "zcs" / f"{case}.csv")
+stored_reference = functools.partial(shipped_reference, "zcs")
 
 
 def split_cycles(changes: Sequence[Change]) -> list[Cycle]:

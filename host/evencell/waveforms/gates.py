@@ -1,4 +1,4 @@
-"""Rules that hold for the gates of any half-bridge."""
+"""Lists of pin changes, and the rule that holds for the gates of any half-bridge."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -10,6 +10,17 @@ def only(changes: Iterable[Change], mask: int, shift: int = 0) -> list[Change]:
     """The changes of some of the pins."""
     masked = ((time_ns, levels >> shift & mask) for time_ns, levels in changes)
     return [next(group) for _, group in itertools.groupby(masked, key=lambda change: change[1])]
+
+
+def logged(edges: Iterable[tuple[float, int]], mask: int = -1, shift: int = 0) -> list[Change]:
+    """The same, out of a simulated circuit's log, which is in seconds."""
+    return only(((round(time_s * 1e9), levels) for time_s, levels in edges), mask, shift)
+
+
+def pulses(changes: Iterable[Change], bit: int) -> list[tuple[int, int]]:
+    """Start and width of each of a pin's pulses that the trace holds from end to end."""
+    edges = only(changes, 1, bit)[1:]
+    return [(start_ns, end_ns - start_ns) for (start_ns, on), (end_ns, _) in itertools.pairwise(edges) if on]
 
 
 def hand_over_violations(

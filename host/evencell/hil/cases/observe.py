@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 from balancer.gates.timing import CLOCK_NS
 from evencell.errors import InputError
@@ -14,7 +13,6 @@ from evencell.replay.boards import check_replayable
 from evencell.replay.checks import check
 from evencell.replay.player import Player
 from evencell.replay.read import read_log
-from evencell.sim.circuit import Scope
 from evencell.waveforms.capture import Capture, Channel, from_trace
 
 _SCOPE_SAMPLES = 4000
@@ -35,10 +33,7 @@ def observe_waveforms(rig: Rig, case: Case) -> Capture:
     if case.kind == "gates" and case.capture.module > (modules := len(rig.board.details["probes"])):
         raise InputError(f"The module must be from 1 to {modules} on this board.")
     _stimulate(rig, case.stimulus)
-    rig.board.command("start", force=case.stimulus.force)
-    settled_s = (
-        rig.expect(lambda sample: sample.gates_on, "the gates to run").time_s + case.stimulus.settle_ms / 1000
-    )
+    settled_s = rig.run_gates(case.stimulus.force).time_s + case.stimulus.settle_ms / 1000
     rig.expect(
         lambda sample: sample.gates_on and sample.time_s >= settled_s,
         "the gates to keep running",
@@ -79,21 +74,16 @@ def _gates(rig: Rig, case: Case) -> Capture:
 
 
 def _current(rig: Rig, module: int) -> Capture:
-    circuit, simulation, repeat_s = rig.circuit, rig.board.port.simulation, rig.profile.repeat_s()
-    assert simulation
-    settling_s = min(_SETTLING_REPEATS * repeat_s, _LONGEST_SETTLING_S)
+    simulation, repeat_s = rig.board.port.simulation, rig.profile.repeat_s()
+    start_s = (simulation.time_s if simulation else 0) + min(
+        _SETTLING_REPEATS * repeat_s, _LONGEST_SETTLING_S
+    )
     step_s = _SCOPE_REPEATS * repeat_s / _SCOPE_SAMPLES
-    circuit.scope = scope = Scope(module - 1, simulation.time_s + settling_s, step_s)
     try:
-        simulation.run(settling_s + (_SCOPE_REPEATS + 1) * repeat_s)
+        values = np.round(rig.probe_current(module, start_s, step_s, _SCOPE_SAMPLES), 5)
     except IndexError:
         raise InputError(
             f"{rig.profile.name} has no current {module} to probe; choose a lower module."
         ) from None
-    finally:
-        circuit.scope = None
-    if len(scope.current_a) < _SCOPE_SAMPLES:
-        pytest.fail("The gates stopped while the current was being recorded.")
-    values = np.round(scope.current_a[:_SCOPE_SAMPLES], 5)
     channel = Channel("current", "A", np.arange(_SCOPE_SAMPLES) * step_s, values)
     return Capture(rig.board.port.name, "evencell", (channel,), _SCOPE_SAMPLES, step_s)
