@@ -6,6 +6,8 @@ from typing import Any
 
 import pytest
 
+from evencell.text import printable
+
 OUTCOMES = ("failed", "passed", "skipped")
 
 
@@ -29,6 +31,7 @@ class Results:
         self.no_board: tuple[int, str] | None = None  # an exit status and its sentence
         self.uncollected: list[str] = []
         self.finished = False
+        self.interrupted = False  # by the user
         self.started = datetime.now().astimezone()
         self._cases: dict[tuple[str, str], Result] = {}
 
@@ -59,9 +62,10 @@ class Results:
             case.outcome, case.summary = report.outcome, _summary(report)
             case.message = case.summary if report.skipped else report.longreprtext
 
-    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
-        from evencell.text import printable
+    def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
+        self.interrupted = excinfo.type is KeyboardInterrupt  # pytest ends its own runs with subclasses
 
+    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         for case in self.cases:
             if case.notes:
                 terminalreporter.section(printable(case.name), sep="-")

@@ -22,7 +22,7 @@ from evencell.text import printable
 
 
 class Unfinished(BoardError):
-    """The run was interrupted."""
+    """A worker died, or a test ended the run."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +119,8 @@ def _plan_arguments(plan: Plan) -> list[str]:
 
 
 def _check_ending(status: int, results: Results, plan: Plan) -> None:
+    if results.interrupted:
+        raise KeyboardInterrupt
     if results.no_board:
         exit_status, sentence = results.no_board
         raise (InputError if exit_status == InputError.exit_status else BoardError)(sentence)

@@ -104,5 +104,5 @@ def test_gates_are_off_afterwards(tmp_path, ending):
                 sample = board.sample(60)
     assert sample.stopped and not sample.gates_on and not sample.injected
     if ending != "SIGKILL":
-        assert process.returncode == 1 and "Traceback" not in printed
+        assert process.returncode == (1 if ending == "failure" else 130) and "Traceback" not in printed
         assert ("Did not run to its end" in (tmp_path / "report.html").read_text()) == (ending != "failure")
