@@ -8,7 +8,7 @@ _SMALL = (("", 1.0), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9), ("p", 1e-12))
 _PREFIXES = {"s": _SMALL} | dict.fromkeys(
     ("V", "A", "W", "Hz", "Ω", "H", "F", "T", "Ah", "Wh"), _LARGE + _SMALL
 )
-_ROUNDING = 1e-15  # anything smaller is what arithmetic leaves of zero
+_ROUNDING = 1e-13  # anything smaller is what arithmetic leaves of zero
 
 
 def prefix_for(value: float, unit: str) -> tuple[str, float]:

@@ -6,7 +6,6 @@ from io import StringIO
 from pathlib import Path
 
 import numpy as np
-from vcd.writer import VCDWriter
 
 from evencell.errors import InputError
 from evencell.quantities import UNSTATED
@@ -14,7 +13,7 @@ from evencell.waveforms.capture import Capture
 from evencell.waveforms.figure import Figure, capture_figure
 from evencell.waveforms.overlay import figure_svg
 from evencell.waveforms.plot import figure_png
-from evencell.waveforms.write import as_text_cell, check_trace_path, vcd_name, write_whole
+from evencell.waveforms.write import as_text_cell, check_trace_path, vcd_text, write_whole
 
 PICTURES = (".svg", ".png")
 CAPTURES = (".csv", ".vcd", *PICTURES)
@@ -38,7 +37,7 @@ def write_capture(capture: Capture, path: Path) -> None:
     elif not capture.timed:
         raise InputError(f"{capture.source} has no time base to write; give --sample-rate, such as 1MHz.")
     else:
-        write_whole(path, (_csv if path.suffix.lower() == ".csv" else _vcd)(capture).encode())
+        write_whole(path, (_csv if path.suffix.lower() == ".csv" else vcd_text)(capture).encode())
 
 
 def _csv(capture: Capture) -> str:
@@ -59,26 +58,4 @@ def _csv(capture: Capture) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(names)
     writer.writerows(zip(*columns, strict=True))
-    return text.getvalue()
-
-
-def _vcd(capture: Capture) -> str:
-    if analog := [channel.name for channel in capture.channels if not channel.is_logic]:
-        raise InputError(f"A VCD would lose the unit and the slopes of {analog[0]}; save it as .csv.")
-    text = StringIO()
-    comment = f"resolution {round(capture.resolution_s * 1e9)} ns" if capture.resolution_s else ""
-    writer = VCDWriter(text, timescale="1 ps", date="", comment=comment)
-    zero_s, changes = min(capture.start_s, 0), []  # VCD has no negative times
-    names = [vcd_name(channel.name) for channel in capture.channels]
-    for number, (name, channel) in enumerate(zip(names, capture.channels, strict=True), 1):
-        wire = writer.register_var(
-            "evencell", f"{name}_{number}" if names.count(name) > 1 else name, "wire", size=1
-        )
-        moments = np.flatnonzero(np.diff(channel.values, prepend=-1))
-        changes += [
-            (round((channel.time_s[n] - zero_s) * 1e12), wire, int(channel.values[n])) for n in moments
-        ]
-    for tick, wire, level in sorted(changes, key=lambda change: change[0]):
-        writer.change(wire, tick, level)
-    writer.close(round((capture.end_s - zero_s) * 1e12))
     return text.getvalue()

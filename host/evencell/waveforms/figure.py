@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evencell.quantities import prefix_for, spell
+from evencell.text import printable
 from evencell.waveforms.capture import Capture, Channel, Floats
 from evencell.waveforms.verdicts import Band, Comparison
 
@@ -130,7 +131,7 @@ def outline(
 
 def shortened(text: str, most: int) -> str:
     """Also without the control characters that XML forbids."""
-    text = "".join(char if char.isprintable() else "?" for char in text)
+    text = printable(text)
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
 

@@ -1,47 +1,14 @@
-"""Logic traces and figures as PNG."""
+"""Figures as PNG."""
 
 from io import BytesIO
 
-from evencell.quantities import prefix_for, spell
+from evencell.quantities import spell
 from evencell.waveforms.figure import COLOURS, shortened
 from evencell.waveforms.figure import Figure as Content
-from evencell.waveforms.logic import LogicTrace
-
-_HEIGHT = 0.62  # of a high level, in rows
-
-
-def plot_png(trace: LogicTrace) -> bytes:
-    # Imported here because it is an extra, and slow. A bare Figure needs no display.
-    from matplotlib.figure import Figure
-
-    rows = len(trace.channels)
-    figure = Figure(figsize=(14, 1.2 + 0.55 * rows), dpi=140, layout="constrained")
-    axes = figure.subplots()
-    duration_s = trace.duration_ns / 1e9
-    prefix, size_s = prefix_for(duration_s / 10, "s")
-    points = (*trace.changes, (trace.duration_ns, trace.changes[-1][1]))
-    times = [time_ns / 1e9 / size_s for time_ns, _ in points]
-    for channel in range(rows):
-        levels = [-channel + _HEIGHT * (bits >> channel & 1) for _, bits in points]
-        colour = f"C{channel % 10}"
-        axes.fill_between(times, -channel, levels, step="post", color=colour, alpha=0.18, linewidth=0)
-        axes.step(times, levels, where="post", color=colour, linewidth=1)
-    axes.set_yticks([_HEIGHT / 2 - row for row in range(rows)], trace.channels, parse_math=False)
-    axes.set_xlim(0, times[-1] or 1)
-    axes.set_ylim(0.7 - rows, _HEIGHT + 0.3)
-    axes.set_xlabel(f"Time ({prefix}s)")
-    axes.set_title(
-        f"{spell(duration_s, 's', 6)} at {spell(trace.resolution_ns / 1e9, 's')} resolution", loc="left"
-    )
-    axes.tick_params(axis="y", length=0)
-    axes.grid(axis="x", alpha=0.3)
-    axes.spines[["top", "right", "left"]].set_visible(False)
-    picture = BytesIO()
-    figure.savefig(picture, format="png")
-    return picture.getvalue()
 
 
 def figure_png(content: Content) -> bytes:
+    # Imported here because it is an extra, and slow. A bare Figure needs no display.
     from matplotlib.figure import Figure
 
     heights = [0.5 if row.scale.is_logic else 1.7 for row in content.rows]

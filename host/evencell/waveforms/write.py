@@ -5,16 +5,21 @@ import os
 import re
 import shutil
 from contextlib import suppress
+from dataclasses import replace
 from importlib.util import find_spec
 from io import StringIO
 from pathlib import Path
 from secrets import token_hex
 
+import numpy as np
 from vcd.writer import VCDWriter
 
 from evencell.errors import InputError
+from evencell.quantities import spell
+from evencell.waveforms.capture import Capture, from_trace
+from evencell.waveforms.figure import capture_figure
 from evencell.waveforms.logic import LogicTrace
-from evencell.waveforms.plot import plot_png
+from evencell.waveforms.plot import figure_png
 
 
 def check_trace_path(path: Path, suffixes: tuple[str, ...] = (".vcd", ".csv", ".png")) -> None:
@@ -62,20 +67,42 @@ def as_text_cell(name: str) -> str:
     return name if name[:1].isalpha() else "'" + name
 
 
-def vcd_name(name: str) -> str:
-    return re.sub(r"[^!-~]|^\$", "_", name)
+def vcd_text(capture: Capture) -> str:
+    if analog := [channel.name for channel in capture.channels if not channel.is_logic]:
+        raise InputError(f"A VCD would lose the unit and the slopes of {analog[0]}; save it as .csv.")
+    zero_s = min(capture.start_s, 0)  # VCD has no negative times
+    changes = [
+        (round((channel.time_s[n] - zero_s) * 1e12), index, int(channel.values[n]))
+        for index, channel in enumerate(capture.channels)
+        for n in np.flatnonzero(np.diff(channel.values, prepend=-1))
+    ]
+    changes.sort(key=lambda change: change[0])
+    # PulseView makes a sample of every tick, so a tick is no finer than it has to be.
+    scale, tick_ps = ("1 ps", 1) if any(time_ps % 1000 for time_ps, _, _ in changes) else ("1 ns", 1000)
+    comment = f"resolution {round(capture.resolution_s * 1e9)} ns" if capture.resolution_s else ""
+    text = StringIO()
+    # No date, so that the same capture gives the same file.
+    writer = VCDWriter(text, timescale=scale, date="", comment=comment)
+    names = [re.sub(r"[^!-~]|^\$", "_", channel.name) for channel in capture.channels]
+    wires = [
+        writer.register_var("evencell", f"{name}_{number}" if names.count(name) > 1 else name, "wire", size=1)
+        for number, name in enumerate(names, 1)
+    ]
+    for time_ps, index, level in changes:
+        writer.change(wires[index], time_ps // tick_ps, level)
+    writer.close(round((capture.end_s - zero_s) * 1e12 / tick_ps))
+    return text.getvalue()
 
 
 def _vcd(trace: LogicTrace) -> bytes:
-    text = StringIO()
-    # No date, so that the same trace gives the same file.
-    writer = VCDWriter(text, timescale="1 ns", date="", comment=f"resolution {trace.resolution_ns} ns")
-    wires = [writer.register_var("evencell", vcd_name(name), "wire", size=1) for name in trace.channels]
-    for time_ns, levels in trace.changes:
-        for channel, wire in enumerate(wires):
-            writer.change(wire, time_ns, levels >> channel & 1)
-    writer.close(trace.duration_ns)
-    return text.getvalue().encode()
+    return vcd_text(from_trace(trace, "")).encode()
+
+
+def _png(trace: LogicTrace) -> bytes:
+    caption = (
+        f"{spell(trace.duration_ns / 1e9, 's', 6)} at {spell(trace.resolution_ns / 1e9, 's')} resolution"
+    )
+    return figure_png(replace(capture_figure(from_trace(trace, "Logic analyser")), caption=caption))
 
 
 def _csv(trace: LogicTrace) -> bytes:
@@ -91,4 +118,4 @@ def _csv(trace: LogicTrace) -> bytes:
     return text.getvalue().encode()
 
 
-_FORMATS = {".vcd": _vcd, ".csv": _csv, ".png": plot_png}
+_FORMATS = {".vcd": _vcd, ".csv": _csv, ".png": _png}
