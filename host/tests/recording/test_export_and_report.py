@@ -84,7 +84,7 @@ def test_csv_and_parquet_hold_the_frames_and_names_stay_text(hostile):
     [
         (["-o", "x.xlsx"], "no known format"),
         (["--skip", "99"], "no frames in that span"),
-        (["-b", "x"], "no board 'x'"),
+        (["--recorded-board", "x"], "no board 'x'"),
     ],
 )
 def test_bad_requests_write_nothing(hostile, options, words):
