@@ -1,5 +1,7 @@
 """Writes a build for other tools to install: as a folder, or as one UF2 image with the interpreter."""
 
+import contextlib
+import json
 import os
 import re
 from pathlib import Path
@@ -7,6 +9,7 @@ from pathlib import Path
 from littlefs import LittleFSError
 
 from evencell.errors import InputError
+from evencell.files import read_bytes
 from evencell.profiles.build import CONFIG_FILE, MAIN_FILE, Build
 from evencell.profiles.chips import RP2040, chip_of
 from evencell.profiles.common import Profile
@@ -14,12 +17,27 @@ from evencell.profiles.uf2 import SECTOR_BYTES, read_interpreter
 from evencell.sim.emulator.image import find_or_download_image
 from evencell.sim.filesystem import make_filesystem
 
+_MOST_CONFIG_BYTES = 64 * 1024
+
 
 def write_folder(built: Build, out: Path) -> None:
     if os.path.exists(out / MAIN_FILE) and not os.path.exists(out / CONFIG_FILE):
         raise InputError(f"{out} holds a main.py that is not from a build; choose another folder.")
+    stale = _modules_in(out) - built.files.keys()
     for name, data in built.files.items():
         _write(out / name, data, out)
+    for name in stale:
+        with contextlib.suppress(OSError):
+            (out / name).unlink()
+
+
+def _modules_in(folder: Path) -> set[str]:
+    """Those of an earlier build, which may have been for another converter."""
+    try:
+        names = json.loads(read_bytes(folder / CONFIG_FILE, _MOST_CONFIG_BYTES))["files"]
+        return {name for name in names if re.fullmatch(r"balancer(/\w+)+\.mpy", name)}
+    except (InputError, ValueError, KeyError, TypeError, RecursionError):
+        return set()
 
 
 def write_uf2(built: Build, profile: Profile, out: Path, image: Path | None) -> Path:

@@ -4,6 +4,7 @@ import ast
 import functools
 import hashlib
 import json
+import os
 import re
 import subprocess
 import tempfile
@@ -16,6 +17,7 @@ import mpy_cross
 
 from balancer.update import trial
 from evencell.errors import InputError
+from evencell.files import read_text
 from evencell.profiles.chips import RP2040, chip_of
 from evencell.profiles.common import Profile
 from evencell.profiles.constants import hide_constants
@@ -29,6 +31,7 @@ RP2040_ARCH = RP2040.arch
 # In the order of their numbers in sys.implementation._mpy.
 ARCHS = (None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
 
+_MOST_SOURCE_BYTES = 1024 * 1024
 _OWN_ARCH = "the chip's own"
 _COMPILING = threading.Lock()  # so that boards flashed in parallel share each module's compilation
 _PLAIN_IMPORT = re.compile(
@@ -58,14 +61,14 @@ def build(recipe: Recipe, arch: str | None = _OWN_ARCH) -> Build:
     arch = chip_of(profile).arch if arch == _OWN_ARCH else arch
     main = recipe.firmware / MAIN_FILE if recipe.firmware else FIRMWARE_MAIN
     package = recipe.firmware / "balancer" if recipe.firmware else FIRMWARE_PACKAGE
-    if not main.is_file() or not package.is_dir():
+    if not os.path.isfile(main) or not os.path.isdir(package):
         raise InputError(f"{main.parent} is not a firmware folder; it needs main.py and balancer/.")
     config = profile.firmware_config()
     config["converter_module"] = profile.converter.replace("-", "_")
     roots = ["app", f"converters.{config['converter_module']}", f"sensors.{profile.sensors.chip}"]
     modules = [f"balancer.{root}" for root in roots]
     sources = {} if recipe.profile_only else _collect_sources(package, modules, profile.is_stm32)
-    main_source = main.read_text(encoding="utf-8")
+    main_source = read_text(main, _MOST_SOURCE_BYTES)
     source_digest = sha256(json.dumps([main_source, sources], sort_keys=True).encode())
     build_id = f"{profile.digest()}-{'library' if recipe.profile_only else source_digest[:12]}"
 
@@ -112,7 +115,7 @@ def _collect_sources(package: Path, modules: list[str], stm32: bool = False) -> 
             if parts[0] != "balancer" or name in sources or not path.is_file():
                 continue
             ported = stm32 and twin.is_file() and twin.name != "__init__.py"
-            sources[name] = (twin if ported else path).read_text(encoding="utf-8")
+            sources[name] = read_text(twin if ported else path, _MOST_SOURCE_BYTES)
             modules.append(".".join(parts[:-1]))
             try:
                 statements = ast.parse(sources[name]).body

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import os
 import pkgutil
 import re
 import tomllib
@@ -59,7 +60,7 @@ def read_board(board: str) -> tuple[Path, dict[str, Any]]:
     """A profile or a system file, not yet checked."""
     shipped = [path.stem for path in BOARDS.glob("*.toml")]
     path = BOARDS / f"{board}.toml" if board in shipped else Path(board)
-    if not path.suffix and len(path.parts) <= 1 and not _exists(path):
+    if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
         cure = suggest(board, shipped, "`evencell boards` lists them.")
         raise InputError(f"There is no board named {board!r}; {cure}")
     raw = _parse(read_text(path, MAX_PROFILE_BYTES), board)
@@ -71,7 +72,7 @@ def read_board(board: str) -> tuple[Path, dict[str, Any]]:
 
 
 def names_a_member(board: str) -> bool:
-    return bool(_MEMBER.fullmatch(board)) and not _exists(Path(board))
+    return bool(_MEMBER.fullmatch(board)) and not os.path.isfile(board)
 
 
 def load_profile(board: str, overrides: Sequence[str] = ()) -> Profile:
@@ -130,13 +131,6 @@ def _split_assignment(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def _exists(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:
-        return False
-
-
 def _parse(text: str, board: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
@@ -165,7 +159,7 @@ def keys_of(model: type[BaseModel]) -> list[str]:
     for name, field in model.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
             keys += [f"{name}.{key}" for key in field.annotation.model_fields]
-        elif name != "settings":
+        elif name not in ("settings", "pins"):  # the pins are worked out
             keys.append(name)
     return keys
 
@@ -175,6 +169,8 @@ def _apply(raw: dict[str, Any], override: str, known: list[str]) -> None:
     matches = [key] if key in known else [name for name in known if name.endswith(f".{key}")]
     if not matches:
         raise InputError(f"--set: {key!r} is no profile key; {suggest(key, known)}")
+    if key == "converter":  # the other keys were chosen by it
+        raise InputError("--set cannot change the converter; start from that converter's profile.")
     if len(matches) > 1:
         raise InputError(f"--set: {key} is in more than one section; write {' or '.join(matches)}.")
     section, _, leaf = matches[0].rpartition(".")

@@ -1,5 +1,6 @@
 """The [soc] section: the cell model behind the state-of-charge estimate."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -37,9 +38,9 @@ class Soc(Section):
     def _read_table(self, info: ValidationInfo) -> Self:
         if self.ocv_csv and not self._curve:
             # Beside the profile that names it, or else from here, as after --set.
-            path = Path(self.ocv_csv).expanduser()
+            path = Path(os.path.expanduser(self.ocv_csv))
             beside = Path((info.context or {}).get("folder", "."), path)
-            self._curve = read_ocv(beside if beside.is_file() else path, self.ocv_column)
+            self._curve = read_ocv(beside if os.path.isfile(beside) else path, self.ocv_column)
         return self
 
     @property

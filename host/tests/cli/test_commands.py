@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from evencell.profiles.build import Recipe, build
+from evencell.device.export import write_folder
+from evencell.profiles.build import Build, Recipe, build
 from evencell.profiles.load import load_profile
 from support import evencell, evencell_json, served
 
@@ -30,6 +31,9 @@ def test_demo_converges():
 
 def test_boards_and_build(tmp_path):
     assert "zcs" in [entry["name"] for entry in evencell_json("boards")]
+    write_folder(
+        Build("", {"evencell.json": b'{"files": ["balancer/old.mpy"]}', "balancer/old.mpy": b""}), tmp_path
+    )
     evencell("build", "--board", "zcs", "--out", tmp_path, "--set", "dwell_cycles=50")
     written = {p.relative_to(tmp_path).as_posix(): p.read_bytes() for p in tmp_path.rglob("*") if p.is_file()}
     assert written == build(Recipe(load_profile("zcs", ["dwell_cycles=50"]))).files

@@ -1,8 +1,11 @@
+"""Profiles: what loads, and how the rest is refused."""
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from evencell.errors import InputError
+from evencell.profiles.build import Recipe, build
 from evencell.profiles.load import load_profile, shipped_names
 from support import ROOT
 
@@ -47,6 +50,8 @@ def test_windows_encodings_read_the_same(tmp_path, encoding):
         ("cell_v=[12]", "one voltage for each"),
         ("deadtime=200", "did you mean gates.dead_time_ns"),
         ("resistance_mohm=5", "more than one section"),
+        ("converter=llc", "cannot change the converter"),
+        ("pins={}", "no profile key"),
         ("dwell_cycles", "KEY=VALUE"),
     ],
 )
@@ -62,11 +67,11 @@ def test_a_bad_value_is_refused_with_its_cause(override, complaint):
         ("start_spread_mv", "start_spred_mv", "did you mean settings.start_spread_mv"),
         ("[tank]", "[tanks]", "did you mean tank"),
         ("t1_ns = 16000", "", "gates.t1_ns is missing"),
-        ("t1_ns = 16000", "t1_ns = 16 us", "line 2"),
+        ("t1_ns = 16000", "t1_ns = 16 us", r"not valid TOML.*line \d+"),
         ("version = 1", "version = 2", "newer"),
         ('converter = "zcs"', 'converter = "zsc"', "did you mean zcs"),
         ("tick_ms = 100", "tick_ms = " + "[" * 5000, "nested too deeply"),
-        ("tick_ms = 100", "#" * 70_000, "larger|limit|KiB|bytes"),
+        ("tick_ms = 100", "#" * 70_000, "larger than 65,536 bytes"),
     ],
     ids=lambda value: value[:20],
 )
@@ -75,6 +80,19 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, old, new, complaint):
     path.write_text(ZCS.replace(old, new))
     with pytest.raises(InputError, match=complaint):
         load_profile(str(path))
+
+
+@pytest.mark.parametrize("name", ["~nobody-at-all/ocv.csv", "x" * 5000], ids=["home", "long"])
+def test_an_impossible_path_to_an_ocv_table_is_refused(name):
+    with pytest.raises(InputError, match="check the path"):
+        load_profile("slave", [f"ocv_csv={name}"])
+
+
+def test_a_firmware_source_in_a_legacy_code_page_is_refused(tmp_path):
+    (tmp_path / "balancer").mkdir()
+    (tmp_path / "main.py").write_bytes("# 5 µH".encode("cp1252"))
+    with pytest.raises(InputError, match=r"main\.py, line 1.*UTF-8"):
+        build(Recipe(load_profile("zcs"), firmware=tmp_path))
 
 
 def test_each_chemistry_brings_its_limits_and_start_voltage():
