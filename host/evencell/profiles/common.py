@@ -4,7 +4,7 @@ import hashlib
 import json
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from balancer import settings as live_settings
 from balancer.gates.timing import CLOCK_HZ, LEASE_MS, lease_tables
@@ -12,6 +12,8 @@ from balancer.stm32 import clocks as stm32_clocks
 from evencell.profiles import stm32
 
 Gpio = Annotated[int, Field(ge=0, le=28)]
+CellVolts = Annotated[float, Field(ge=0, le=60)]
+OneOrEach = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 Chemistry = Literal["lead-acid", "nmc", "lfp", "supercapacitor"]
 STM32_CHIPS = ("stm32f405", "stm32f407")
 
@@ -41,6 +43,14 @@ _DEFAULT_SETTINGS = {
 }
 
 
+def check_dead_time(dead_time_ns: int, least_ns: int) -> None:
+    if dead_time_ns < least_ns:
+        raise ValueError(
+            f"gates.dead_time_ns is {dead_time_ns}, too little to keep a half-bridge from"
+            f" conducting through; use at least {least_ns}"
+        )
+
+
 def chemistry_settings(chemistry: str) -> dict[str, int]:
     return dict(zip(_CHEMISTRY_KEYS, _CHEMISTRIES.get(chemistry, ()), strict=False))
 
@@ -55,7 +65,7 @@ class Cells(Section):
 
 
 class Simulation(Section):
-    cell_v: list[Annotated[float, Field(ge=0, le=60)]] | None = None
+    cell_v: list[CellVolts] | None = None
     capacity_mah: float = Field(default=7000, ge=0.001, le=1e7)
     demo_capacity_mah: float = Field(default=5, ge=0.001, le=1e7)
     resistance_mohm: float = Field(default=25, ge=0, le=1000)
@@ -66,6 +76,7 @@ class Simulation(Section):
 
 class SensorSection(Section):
     chip: str
+    thermistor_cell: int = Field(default=1, ge=1)
 
     def gpios(self) -> list[tuple[int, str]]:
         raise NotImplementedError
@@ -124,7 +135,8 @@ class Profile(Section):
         raise NotImplementedError
 
     def input_gpios(self) -> list[tuple[int, str]]:
-        raise NotImplementedError
+        """Any others that the converter uses."""
+        return []
 
     def check_converter(self) -> None:
         raise NotImplementedError
@@ -135,7 +147,7 @@ class Profile(Section):
 
     def nominal_aux(self, cell_v: list[float]) -> list[int]:
         """What the converter's own inputs read when all is well, for injection."""
-        raise NotImplementedError
+        return []
 
     @model_validator(mode="before")
     @classmethod
@@ -155,10 +167,11 @@ class Profile(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         live_settings.check(self.settings, live_settings.RANGES | self.own_settings)
-        if self.simulation.cell_v is not None and len(self.simulation.cell_v) != self.cells.count:
-            raise ValueError(f"simulation.cell_v needs one voltage for each of the {self.cells.count} cells")
+        self.check_one_each(self.simulation.cell_v, "simulation.cell_v", "voltage")
         self.check_converter()
         self.sensors.check(self)
+        if self.sensors.thermistor_cell > self.cells.count:
+            raise ValueError(f"sensors.thermistor_cell must be one of the {self.cells.count} cells")
         if self.is_stm32:
             self._check_timer_pins()
         else:
@@ -209,6 +222,10 @@ class Profile(Section):
                 f"GP{sda_gpio} and GP{scl_gpio} are not SDA and SCL of one I2C controller;"
                 " use an even pin and the one after it"
             )
+
+    def check_one_each(self, values: list[float] | None, key: str, what: str) -> None:
+        if values is not None and len(values) != self.cells.count:
+            raise ValueError(f"{key} needs one {what} for each of the {self.cells.count} cells")
 
     def check_table_time(self, table_clocks: int, cure: str) -> None:
         """One table must finish between two ticks, and the lease must outlast a late one."""

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from evencell.profiles.common import Section
+from evencell.profiles.common import OneOrEach, Section
 from evencell.profiles.ocv import Curve, read_ocv
 
 LEAST_CAPACITY_MAH, MOST_CAPACITY_MAH = 20, 1_000_000
@@ -14,7 +14,7 @@ Capacity = Annotated[float, Field(ge=LEAST_CAPACITY_MAH, le=MOST_CAPACITY_MAH)]
 
 
 class Soc(Section):
-    capacity_mah: list[Capacity] | None = Field(default=None, min_length=1)
+    capacity_mah: Annotated[list[Capacity], Field(min_length=1), OneOrEach] | None = None
     acceptance_permille: int = Field(default=1000, ge=800, le=1000)
     ocv_csv: str | None = Field(default=None, min_length=1)
     ocv_column: int | None = Field(default=None, ge=1)
@@ -28,11 +28,6 @@ class Soc(Section):
     unknown_above_pct: int = Field(default=6, ge=1, le=49)
 
     _curve: Curve | None = PrivateAttr(default=None)
-
-    @field_validator("capacity_mah", mode="before")
-    @classmethod
-    def _one_for_all(cls, value: object) -> object:
-        return value if value is None or isinstance(value, list) else [value]
 
     @model_validator(mode="after")
     def _read_table(self, info: ValidationInfo) -> Self:

@@ -7,18 +7,19 @@ from pathlib import Path
 from statistics import fmean
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from balancer.can.messages import MOST_PACKS
 from evencell.errors import InputError
 from evencell.profiles import load
-from evencell.profiles.common import Profile, Section
+from evencell.profiles.common import CellVolts, OneOrEach, Profile, Section
 
 _FOR_MEMBERS = re.compile(r"\s*(master|slave\d?)\.(.*)", re.DOTALL)
 _ALIKE = ("cells.chemistry", "can.bitrate")
 _DERIVED = ("pack", "packs")
 
 BoardName = Annotated[str, Field(min_length=1, max_length=1000)]
+Capacity = Annotated[float, Field(ge=1, le=1e6)]
 
 
 class Members(Section):
@@ -27,18 +28,13 @@ class Members(Section):
 
 
 class Cells(Section):
-    capacities_mah: list[Annotated[float, Field(ge=1, le=1e6)]] = Field(min_length=1, max_length=32)
-
-    @field_validator("capacities_mah", mode="before")
-    @classmethod
-    def _one_for_all(cls, value: object) -> object:
-        return value if isinstance(value, list) else [value]
+    capacities_mah: Annotated[list[Capacity], Field(min_length=1, max_length=32), OneOrEach]
 
 
 class Simulation(Section):
-    cell_v: list[Annotated[float, Field(ge=0, le=60)]] | None = None
-    capacity_mah: float | None = Field(default=None, ge=1, le=1e6)  # scales all cells to this mean
-    demo_capacity_mah: float = Field(default=200, ge=1, le=1e6)
+    cell_v: list[CellVolts] | None = None
+    capacity_mah: Capacity | None = None  # scales all cells to this mean
+    demo_capacity_mah: Capacity = 200
     load_a: float = Field(default=0, ge=-250, le=250)
 
 

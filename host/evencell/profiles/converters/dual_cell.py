@@ -75,9 +75,6 @@ class Profile(common.Profile):
     def gate_gpios(self) -> list[tuple[int, str]]:
         return list(enumerate(DUAL_CELL_GATES, start=self.gates.first_gpio))
 
-    def input_gpios(self) -> list[tuple[int, str]]:
-        return []
-
     def repeat_s(self) -> float:
         return self.modulator().table_clocks / self.clock_hz
 
@@ -141,11 +138,7 @@ class Profile(common.Profile):
                 f" moves the DC offset by {step_a:.2f} A, where {COARSEST_OFFSET_STEP_A} A must be resolved;"
                 f" lower gates.frequency_hz to {highest_hz} or less, and raise transformer.leakage_nh to match"
             )
-        if gates.dead_time_ns < LEAST_DEAD_CLOCKS * CLOCK_NS:
-            raise ValueError(
-                f"gates.dead_time_ns is {gates.dead_time_ns}, too little to keep the two switches of a"
-                f" bridge apart; use at least {LEAST_DEAD_CLOCKS * CLOCK_NS}"
-            )
+        common.check_dead_time(gates.dead_time_ns, LEAST_DEAD_CLOCKS * CLOCK_NS)
         modulator = self.modulator()
         if modulator.period_clocks < _LEAST_PERIOD_DEAD_TIMES * modulator.dead_clocks:
             raise ValueError(

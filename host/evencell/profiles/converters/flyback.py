@@ -103,15 +103,9 @@ class Profile(common.Profile):
         first = self.gates.first_gpio
         return [(first + bridge, f"the gate of bridge {bridge + 1}") for bridge in range(self.bridges)]
 
-    def input_gpios(self) -> list[tuple[int, str]]:
-        return []
-
     def repeat_s(self) -> float:
         clocks = stm32_clocks.whole_period_clocks if self.is_stm32 else period_clocks
         return clocks(self.gates.frequency_hz) / self.clock_hz
-
-    def nominal_aux(self, cell_v: list[float]) -> list[int]:
-        return []
 
     def check_converter(self) -> None:
         if self.cells.count % 2 or not 2 <= self.bridges <= MOST_BRIDGES:

@@ -1,7 +1,5 @@
 """Profile of one board of a distributed flyback ring."""
 
-from typing import Annotated
-
 from pydantic import Field
 
 from balancer.control.flyback_node import CELLS
@@ -22,7 +20,7 @@ class Node(Section):
 
 
 class Simulation(common.Simulation):
-    far_cell_v: list[Annotated[float, Field(ge=0, le=60)]] | None = None
+    far_cell_v: list[common.CellVolts] | None = None
 
 
 class Profile(flyback.Profile):

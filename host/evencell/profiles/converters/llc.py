@@ -54,21 +54,11 @@ class Profile(common.Profile):
     def gate_gpios(self) -> list[tuple[int, str]]:
         return list(enumerate(LLC_GATES, start=self.gates.pwm_gpio))
 
-    def input_gpios(self) -> list[tuple[int, str]]:
-        return []
-
     def repeat_s(self) -> float:
         return self.drive().period_clocks / self.clock_hz
 
-    def nominal_aux(self, cell_v: list[float]) -> list[int]:
-        return []
-
     def check_converter(self) -> None:
-        scales = self.simulation.inductance_scale
-        if scales is not None and len(scales) != self.cells.count:
-            raise ValueError(
-                f"simulation.inductance_scale needs one factor for each of the {self.cells.count} cells"
-            )
+        self.check_one_each(self.simulation.inductance_scale, "simulation.inductance_scale", "factor")
         self._check_tank()
         self._check_timing()
 
@@ -90,11 +80,7 @@ class Profile(common.Profile):
 
     def _check_timing(self) -> None:
         gates = self.gates
-        if gates.dead_time_ns < LEAST_DEAD_TIME_NS:
-            raise ValueError(
-                f"gates.dead_time_ns is {gates.dead_time_ns}, too little to keep a half-bridge from"
-                f" conducting through; use at least {LEAST_DEAD_TIME_NS}"
-            )
+        common.check_dead_time(gates.dead_time_ns, LEAST_DEAD_TIME_NS)
         try:
             drive = self.drive()
         except ValueError as error:

@@ -109,11 +109,7 @@ class Profile(common.Profile):
 
     def _check_timing(self) -> None:
         gates, resonant_hz = self.gates, self.tank.resonant_hz
-        if gates.dead_time_ns < LEAST_DEAD_TIME_NS:
-            raise ValueError(
-                f"gates.dead_time_ns is {gates.dead_time_ns}, too little to keep a half-bridge from"
-                f" conducting through; use at least {LEAST_DEAD_TIME_NS}"
-            )
+        common.check_dead_time(gates.dead_time_ns, LEAST_DEAD_TIME_NS)
         if gates.frequency_hz >= resonant_hz:
             raise ValueError(
                 f"gates.frequency_hz ({gates.frequency_hz}) must be below the tank's resonance"

@@ -22,22 +22,17 @@ class Ads1115Sensors(SensorSection):
     tap_dividers: list[Divider] = Field(max_length=4)
     bus_divider: Divider
     thermistor_beta_k: int = Field(default=3435, ge=2000, le=5000)
-    thermistor_cell: int = Field(default=1, ge=1)
 
     def gpios(self) -> list[tuple[int, str]]:
         return [(self.sda_gpio, "SDA"), (self.scl_gpio, "SCL")]
 
     def check(self, profile: Profile) -> None:
         profile.check_i2c_pins(self.sda_gpio, self.scl_gpio)
-        count = profile.cells.count
         if profile.tick_ms < SHORTEST_TICK_MS:
             raise ValueError(f"an ADS1115 scan does not fit in the tick; raise tick_ms to {SHORTEST_TICK_MS}")
         if self.cell_address == self.aux_address:
             raise ValueError("sensors.cell_address and sensors.aux_address must differ")
-        if len(self.tap_dividers) != count:
-            raise ValueError(f"sensors.tap_dividers needs one ratio for each of the {count} cells")
-        if self.thermistor_cell > count:
-            raise ValueError(f"sensors.thermistor_cell must be one of the {count} cells")
+        profile.check_one_each(self.tap_dividers, "sensors.tap_dividers", "ratio")
         highest_v = profile.settings["overvoltage_mv"] / 1000
         inputs = [(f"tap {n}", n * highest_v, ratio) for n, ratio in enumerate(self.tap_dividers, start=1)]
         for name, volts, ratio in [*inputs, ("the bus", highest_v / 2, self.bus_divider)]:

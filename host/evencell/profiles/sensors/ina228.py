@@ -8,9 +8,8 @@ from balancer.drivers.ina228 import CYCLE_US
 from evencell.profiles.common import Gpio, Profile, SensorSection
 
 SHUNT_RANGE_UV = 163_840
-SHORTEST_TICK_MS = (
-    2 * CYCLE_US // 1000 + 3
-)  # a whole result must come from after the last change of the gates
+# A whole result must come from after the last change of the gates.
+SHORTEST_TICK_MS = 2 * CYCLE_US // 1000 + 3
 
 Address = Annotated[int, Field(ge=0x40, le=0x4F)]
 Shunt = Annotated[int, Field(ge=100, le=100_000)]

@@ -21,7 +21,6 @@ class Ltc6811Sensors(SensorSection):
         default=None, min_length=1, max_length=MOST_CHIPS
     )
     thermistor_beta_k: int = Field(default=3435, ge=2000, le=5000)
-    thermistor_cell: int = Field(default=1, ge=1)
 
     def chain(self, cell_count: int) -> list[int]:
         return self.cells_per_chip or split_cells(cell_count)
@@ -39,8 +38,6 @@ class Ltc6811Sensors(SensorSection):
         count = profile.cells.count
         if sum(self.chain(count)) != count:
             raise ValueError(f"sensors.cells_per_chip must add up to the {count} cells")
-        if self.thermistor_cell > count:
-            raise ValueError(f"sensors.thermistor_cell must be one of the {count} cells")
         if profile.settings["overvoltage_mv"] > HIGHEST_CELL_MV:
             raise ValueError(
                 f"an LTC6811 measures cells up to {HIGHEST_CELL_MV} mV, and settings.overvoltage_mv is"
