@@ -9,9 +9,9 @@ import typer
 from evencell.cli.options import report, table
 from evencell.cli.progress import progress_bars
 from evencell.device.discovery import Attached
-from evencell.device.flash import OtherConverter
 from evencell.device.fleet import Job, Outcome, flash_boards
 from evencell.device.names import load_names
+from evencell.device.visit import OtherConverter
 from evencell.monitor.lines import status_line
 from evencell.text import printable
 

@@ -12,8 +12,7 @@ from evencell.device.installer import Installer, Progress, Staged
 from evencell.device.interpreter import check_chip, check_heap, find_library, native_arch
 from evencell.device.link import Link, NoAnswer
 from evencell.device.ports import Disconnected, Port
-from evencell.device.visit import OtherConverter as OtherConverter
-from evencell.device.visit import open_files, running_firmware, stopped
+from evencell.device.visit import OtherConverter, open_files, running_firmware, stopped
 from evencell.errors import BoardError
 from evencell.profiles.build import Build, Recipe, build
 from evencell.profiles.chips import chip_of
@@ -55,7 +54,7 @@ def flash(
             raise OtherConverter(port.name, installed["converter"], profile.converter)
 
     if running := running_firmware(port):
-        check_stage(config | running.details)  # older firmware does not tell its pins
+        check_stage(running.details)
     with stopped(port, running) as transport:
         check_chip(transport, chip_of(profile))
         if profile.is_stm32 and not profile.saves_heap and not recipe.profile_only:

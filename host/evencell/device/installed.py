@@ -13,7 +13,6 @@ from evencell.profiles.build import LAYOUT_VERSION, sha256
 # Every module that evencell has written, listed before it is written. Nothing else is ever deleted.
 LEDGER = "evencell-files.json"
 
-_LAYOUT_1_MAIN_SHA256 = "b2f8e4055927e9fa19f4775ff3790bf9a4842223e5b85d304604660ffae1aa61"
 _PARKED = b'"""evencell: no version is ready, so the gates stay off. Flash this board again."""\n'
 
 
@@ -62,13 +61,13 @@ def survey(files: BoardFiles) -> Installed:
     for release in filter(None, (current, previous)):
         owned.update(release.paths)
     (digest,) = files.digests([MAIN])
-    known = [_LAYOUT_1_MAIN_SHA256, current and current.config.get("main_sha256")]
+    flashed_sha256 = current and current.config.get("main_sha256")
     return Installed(
         current=current,
         starts=current is not None and _starts_firmware(main),
         previous=previous if previous and _starts_firmware(files.read(OLD_MAIN)) else None,
         main_sha256=digest,
-        main_is_ours=main is None or digest in known or main.startswith(_PARKED),
+        main_is_ours=main is None or digest == flashed_sha256 or main.startswith(_PARKED),
         owned=owned,
     )
 

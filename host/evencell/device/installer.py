@@ -101,7 +101,7 @@ class Installer:
                 " can short; flash the one you want."
             )
         digests = files.digests(previous.paths)
-        if None in digests or previous.config.get("files_sha256") not in (None, joint_digest(digests)):
+        if None in digests or previous.config.get("files_sha256") != joint_digest(digests):
             raise BoardError(f"The earlier version on {files.port_name} is damaged; flash the one you want.")
         moved_main_to = self._keep_foreign_main(b"")
         files.write(self._copies({NEW_CONFIG: OLD_CONFIG, NEW_MAIN: OLD_MAIN}))

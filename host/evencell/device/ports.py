@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Self
 import serial
 
 from evencell.device.discovery import Disconnected as Disconnected
-from evencell.device.discovery import attached_boards as attached_boards
-from evencell.device.discovery import nothing_attached, port_called
+from evencell.device.discovery import attached_boards, nothing_attached, port_called
 from evencell.errors import InputError
 
 if TYPE_CHECKING:

@@ -51,7 +51,7 @@ def stopped(port: Port, running: Board | None) -> Iterator[Transport]:
     But one that was found at the prompt is not started on what may be another power stage.
     """
     if running:
-        with contextlib.suppress(BoardError):  # firmware of the first layout lacks this command
+        with contextlib.suppress(BoardError):  # Ctrl-C stops it all the same
             running.link.command("update", timeout_s=1)
     try:
         with raw_repl(port) as transport:

@@ -25,7 +25,7 @@ from evencell.shipped_files import FIRMWARE_MAIN, FIRMWARE_PACKAGE
 
 MAIN_FILE = trial.MAIN
 CONFIG_FILE = trial.CONFIG
-LAYOUT_VERSION = 2  # of the files on a board; 1 had no side-by-side updates
+LAYOUT_VERSION = 2  # of the files on a board
 MPY_VERSION = (6, 3)  # what mpy-cross writes; MicroPython 1.23 and later load it
 RP2040_ARCH = RP2040.arch
 # In the order of their numbers in sys.implementation._mpy.

@@ -1,3 +1,5 @@
+"""Calibration against simulated dividers with known errors."""
+
 import pytest
 
 from evencell.device.calibrate import calibrate, channel_names, reset_calibration

@@ -6,8 +6,9 @@ import pytest
 
 from evencell.device import board_files
 from evencell.device.board import Board
-from evencell.device.flash import OtherConverter, flash
+from evencell.device.flash import flash
 from evencell.device.transport import NoRepl, Transport, raw_repl
+from evencell.device.visit import OtherConverter
 from evencell.errors import BoardError
 from evencell.profiles.build import Recipe, build
 from evencell.profiles.load import load_profile

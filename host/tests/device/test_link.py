@@ -1,3 +1,5 @@
+"""The link, between the host and the firmware on the real interpreter."""
+
 import json
 import random
 

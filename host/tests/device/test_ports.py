@@ -9,8 +9,9 @@ import pytest
 import serial.tools.list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
+from evencell.device.discovery import attached_boards
 from evencell.device.names import set_name
-from evencell.device.ports import Disconnected, SerialPort, attached_boards, open_port
+from evencell.device.ports import Disconnected, SerialPort, open_port
 from evencell.errors import InputError
 
 

@@ -5,8 +5,9 @@ import json
 import pytest
 
 from evencell.device.board import Board
-from evencell.device.flash import OtherConverter, RolledBack, flash, roll_back
+from evencell.device.flash import RolledBack, flash, roll_back
 from evencell.device.transport import Transport
+from evencell.device.visit import OtherConverter
 from evencell.errors import BoardError
 from evencell.profiles.build import Recipe
 from evencell.profiles.load import load_profile

@@ -9,10 +9,9 @@ from evencell.device.board import Board
 from evencell.device.flash import RolledBack, flash, roll_back
 from evencell.device.transport import raw_repl
 from evencell.errors import BoardError
-from evencell.profiles.build import Recipe, build
+from evencell.profiles.build import Recipe
 from evencell.profiles.load import load_profile
 from evencell.sim.filesystem import make_filesystem
-from evencell.sim.virtual.interpreter import ARCH
 from flashing import (
     BALANCING,
     RECIPE,
@@ -40,36 +39,6 @@ BROKEN = {
     "endless loop": (("supervisor.py", TICK, f"{TICK}        while True: pass\n"), "hung"),
 }
 QUICK = ("hang",)
-LAYOUT_1_MAIN = b'''"""Gates off first, then start."""
-
-import gc
-import json
-import sys
-
-from machine import Pin
-
-with open("evencell.json") as file:
-    config = json.load(file)
-
-# A soft reset stops the PIO but leaves its pins as they were.
-for gpio in config["gate_gpios"]:
-    Pin(gpio, Pin.OUT, Pin.PULL_DOWN, value=0)
-
-# Collecting early keeps live objects together, which leaves one long stretch for the logic analyser.
-gc.threshold(32768)
-
-import balancer  # noqa: E402, F401 - loading takes long, so it comes second
-
-# Each import of a built-in module would first search the flash, which doubles the time to boot.
-search_path = sys.path[:]
-sys.path[:] = [".frozen"]
-try:
-    from balancer.app import run
-
-    run(config)
-finally:
-    sys.path[:] = search_path
-'''
 
 
 def stage_only(monkeypatch, port, recipe, **options):
@@ -172,21 +141,6 @@ def test_ctrl_c_during_the_trial_gives_the_repl_and_the_next_flash_tidies_up(tmp
         assert port.simulation.watchdog_resets == 0
         assert flash(port, recipe).sent == ["evencell.json"]
         assert roll_back(port).build == built().id
-
-
-@long
-def test_a_board_of_the_first_layout_upgrades_and_goes_back(tmp_path):
-    old = build(release(tmp_path, ("commands.py", "def do_update(", "def unknown_then(")), ARCH)
-    config = json.loads(old.files["evencell.json"])
-    config = {key: value for key, value in config.items() if key != "layout" and "sha256" not in key}
-    with board_with(
-        old.files | {"main.py": LAYOUT_1_MAIN, "evencell.json": json.dumps(config).encode()}
-    ) as port:
-        personalise(Board(port))
-        flashed = flash(port, RECIPE)
-        assert (flashed.how, flashed.moved_main_to, len(flashed.sent)) == ("beside", None, 4)
-        assert_personal(flashed.board)
-        assert roll_back(port).build == old.id
 
 
 @long
