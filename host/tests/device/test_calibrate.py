@@ -1,9 +1,13 @@
 """Calibration against simulated dividers with known errors."""
 
+import zlib
+
 import pytest
 
+from evencell.device.board import Board
 from evencell.device.calibrate import calibrate, channel_names, reset_calibration
 from evencell.errors import InputError
+from flashing import board_with, built, files_on
 from support import running
 
 LOW_V, HIGH_V = [11.0, 11.2, 11.1, 11.3], [14.0, 14.2, 14.1, 14.3]
@@ -65,3 +69,13 @@ def test_the_dual_cell_links_auxiliary_battery_is_a_channel():
 def test_a_board_with_no_such_channel_says_so():
     with running("autostart=false", board="flyback") as board, pytest.raises(InputError, match="--aux"):
         calibrate(board, [3.98, 3.92, 3.66, 3.69], [12], second_point=False)
+
+
+@pytest.mark.parametrize("record", ["calibration", "settings"])
+def test_a_record_in_a_later_format_is_named_and_left_alone(record):
+    body = b'{"version": 2, "data": {}}'
+    stored = {f"evencell-{record}.rec": b"%08x\n" % zlib.crc32(body) + body}
+    with board_with(built().files | stored) as port:
+        (fault,) = Board(port).settled_sample().faults
+        assert fault.name == "store_corrupt" and "newer firmware" in fault.message
+        assert files_on(port).items() >= stored.items()
