@@ -17,8 +17,8 @@ from evencell.errors import BoardError as BoardError
 from evencell.errors import EvencellError as EvencellError
 from evencell.errors import InputError as InputError
 from evencell.recording.envelope import Envelope as Envelope
+from evencell.recording.reader import Reader
 from evencell.recording.reader import RecordedBoard as RecordedBoard
-from evencell.recording.reader import Recording as Reader
 from evencell.recording.series import Series as Series
 
 
@@ -122,9 +122,9 @@ class Recording:
         kinds: Sequence[str] = (),
     ) -> list[Event]:
         """In order of time. With no board, those of every board and of the monitor itself."""
-        key = None if board is None else self._reader.board(board).key
+        serial = None if board is None else self._reader.board(board).serial
         kinds = [kinds] if isinstance(kinds, str) else kinds
-        return list(self._reader.events(key, *_bounds(start_utc_s, end_utc_s), kinds))
+        return list(self._reader.events(serial, *_bounds(start_utc_s, end_utc_s), kinds))
 
 
 def _bounds(start_utc_s: float | None, end_utc_s: float | None) -> tuple[float, float]:

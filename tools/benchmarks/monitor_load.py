@@ -88,7 +88,7 @@ def benchmark(count: int, duration_s: float, folder: Path) -> bool:
     with evencell.Recording(folder / "run.db") as recording:
         recorded = recording.boards()
         for board in recorded:
-            ticks = np.rint(recording.series(board.key).time_s * 100)
+            ticks = np.rint(recording.series(board.serial).time_s * 100)
             frames, lost = (
                 frames + len(ticks),
                 lost + int(max(ticks[-1], last_tick) - ticks[0] + 1 - len(ticks)),

@@ -24,7 +24,7 @@ from evencell.cli.options import (
 from evencell.errors import InputError
 
 if TYPE_CHECKING:
-    from evencell.recording.reader import RecordedBoard, Recording
+    from evencell.recording.reader import Reader, RecordedBoard
 
 commands = typer.Typer()
 RecordingPath = Annotated[Path, typer.Argument(metavar="FILE", help="What `monitor --record` wrote.")]
@@ -33,18 +33,18 @@ _LEAD_UP_ROWS = 20
 
 
 def _select(
-    recording: "Recording", board: str | None, skip_s: float, duration_s: float | None, out: Path
+    recording: "Reader", board: str | None, skip_s: float, duration_s: float | None, out: Path
 ) -> "tuple[list[RecordedBoard], float, float]":
     """The boards, and the first and last Unix time."""
     check_positive(skip_s or None, "--skip")
     check_positive(duration_s, "--duration")
     if out.exists() and out.samefile(recording.path):
         raise InputError(f"{out} is the recording itself; choose another name.")
-    every = recording.boards() or [recording.board()]  # which raises
+    every = recording.at_least_one_board()
     start_s = min(each.start_utc_s for each in every) + skip_s
     end_s = start_s + (duration_s or math.inf)
     chosen = [recording.board(board)] if board else every
-    chosen = [each for each in chosen if next(recording.blocks(each.key, start_s, end_s), None)]
+    chosen = [each for each in chosen if next(recording.blocks(each.serial, start_s, end_s), None)]
     if not chosen:
         raise InputError(f"{recording.path} has no frames in that span; change --skip or --duration.")
     return chosen, start_s if skip_s else 0, end_s
@@ -62,20 +62,20 @@ def export(
 ) -> None:
     """Write a recording as CSV or Parquet."""
     from evencell.recording.export import write_table
-    from evencell.recording.reader import Recording
+    from evencell.recording.reader import Reader
     from evencell.recording.tables import event_table, frame_table
 
-    with Recording(file) as recording:
+    with Reader(file) as recording:
         out = out or file.with_suffix(".events.csv" if events else ".csv")
         boards, start_s, end_s = _select(recording, board, skip, duration, out)
         if events:
-            data = event_table(recording.events(boards[0].key if board else None, start_s, end_s))
+            data = event_table(recording.events(boards[0].serial if board else None, start_s, end_s))
         else:
-            descriptions = [about for each in boards for about in recording.descriptions(each.key)]
+            descriptions = [about for each in boards for about in recording.descriptions(each.serial)]
             # Up to now only, as the file may still be growing.
-            spans = [(each, min(end_s, each.end_utc_s)) for each in boards]
+            spans = [(each.serial, min(end_s, each.end_utc_s)) for each in boards]
             blocks = (
-                (each, b) for each, last_s in spans for b in recording.blocks(each.key, start_s, last_s)
+                (serial, b) for serial, last_s in spans for b in recording.blocks(serial, start_s, last_s)
             )
             data = frame_table(descriptions, blocks)
         rows = write_table(data, out)
@@ -83,7 +83,7 @@ def export(
         "written": [str(out)],
         "rows": rows,
         "columns": list(data.kinds),
-        "boards": [b.key for b in boards],
+        "boards": [b.serial for b in boards],
     }
     report(as_json, document, f"Wrote {rows} {'events' if events else 'frames'} to {out}.")
 
@@ -103,11 +103,11 @@ def make_report(
     """Sum up a recording on one HTML page. It shows convergence, charge moved, faults and the weakest cell."""
     from evencell.files import replacing
     from evencell.recording.findings import examine
-    from evencell.recording.reader import Recording
+    from evencell.recording.reader import Reader
     from evencell.recording.report import headlines, render_report
 
     check_positive(capacity_mah, "--capacity-mah")
-    with Recording(file) as recording:
+    with Reader(file) as recording:
         out = out or file.with_suffix(".html")
         if out.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"A report is a web page; end the name {out} in .html.")

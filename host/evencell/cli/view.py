@@ -132,9 +132,9 @@ def monitor(
         several = len(names) > 1
         if play:
             from evencell.monitor.playback import PlaybackFeed
-            from evencell.recording.reader import Recording
+            from evencell.recording.reader import Reader
 
-            recording = exits.enter_context(Recording(play))
+            recording = exits.enter_context(Reader(play))
             feeds = [PlaybackFeed(recording, speed, skip, duration)]
             several = len(recording.boards()) > 1
         sinks = [_view_sink(as_json, quiet or bool(access and not as_json), several, play)]
@@ -164,9 +164,9 @@ def monitor(
 def _history(exits: contextlib.ExitStack, path: Path | None) -> "History":
     """With a connection of its own, so that a slow chart holds up nothing else."""
     from evencell.monitor.web.history import MemoryHistory, RecordedHistory
-    from evencell.recording.reader import Recording
+    from evencell.recording.reader import Reader
 
-    return RecordedHistory(exits.enter_context(Recording(path))) if path else MemoryHistory()
+    return RecordedHistory(exits.enter_context(Reader(path))) if path else MemoryHistory()
 
 
 def _mqtt_sink(

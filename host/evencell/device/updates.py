@@ -42,7 +42,7 @@ class Event:
     utc_s: float
     kind: str
     message: str
-    board: str = ""  # a Source's key; empty if no board has answered on the port
+    serial: str = ""  # a Source's key; empty if no board has answered on the port
     port: str = ""  # empty too if it concerns the monitor itself
     details: dict[str, Any] = field(default_factory=dict)
 

@@ -130,14 +130,14 @@ class LinesSink(Sink):
 
     def _is_news(self, event: Event) -> bool:
         if event.kind in OUTAGES:
-            self._missed.add(event.board or event.port)
+            self._missed.add(event.serial or event.port)
             return event.kind != "ended"
         if event.kind == "connected":
-            back = self._missed & {event.board, event.details.get("asked")}
+            back = self._missed & {event.serial, event.details.get("asked")}
             self._missed -= back
             return bool(back)
-        if event.kind == "gap" and time.monotonic() >= self._next_gap_notice_s.get(event.board, 0):
-            self._next_gap_notice_s[event.board] = time.monotonic() + _GAP_NOTICE_S
+        if event.kind == "gap" and time.monotonic() >= self._next_gap_notice_s.get(event.serial, 0):
+            self._next_gap_notice_s[event.serial] = time.monotonic() + _GAP_NOTICE_S
             return True
         return event.kind in ("reboot", "clock", "output") or (event.kind == "fault" and not self._stream)
 

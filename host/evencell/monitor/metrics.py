@@ -61,11 +61,11 @@ class MetricsSink(Sink):
                 self._stale.discard(update.source.key)
                 self._counts["frames", update.source.key] += len(update.samples)
             elif update.kind in OUTAGES:
-                self._stale.add(update.board)
+                self._stale.add(update.serial)
             elif update.kind == "gap":
-                self._counts["frames_lost", update.board] += update.details.get("frames", 0)
+                self._counts["frames_lost", update.serial] += update.details.get("frames", 0)
             elif update.kind == "reboot":
-                self._counts["reboots", update.board] += 1
+                self._counts["reboots", update.serial] += 1
 
     def close(self) -> None:
         self._server.shutdown()

@@ -64,10 +64,10 @@ class MqttSink(Sink):
 
     def take(self, update: Update) -> None:
         if not isinstance(update, Batch):
-            if update.kind in OUTAGES and update.board:
-                self._retained[self._topic(update.board, "availability")] = "offline"
-            if update.board and update.details.get("cause") != "noise":  # which can be one for each frame
-                self._client.publish(self._topic(update.board, "event"), _payload(asdict(update)), qos=1)
+            if update.kind in OUTAGES and update.serial:
+                self._retained[self._topic(update.serial, "availability")] = "offline"
+            if update.serial and update.details.get("cause") != "noise":  # which can be one for each frame
+                self._client.publish(self._topic(update.serial, "event"), _payload(asdict(update)), qos=1)
             return
         key = update.source.key
         before, self._latest[key] = self._latest.get(key), update

@@ -115,15 +115,15 @@ class Panel(Sink):
         return self._screens[key]
 
     def _take_event(self, event: Event) -> None:
-        screen = self._screens.get(event.board)
+        screen = self._screens.get(event.serial)
         if event.kind in OUTAGES:
-            (screen or self._screen(event.board or f"port {event.port}", event.port)).notice = event.message
+            (screen or self._screen(event.serial or f"port {event.port}", event.port)).notice = event.message
         elif event.kind == "connected":
             waiting = f"port {event.details.get('asked')}"
             self._screens.pop(waiting, None)
-            self._screen(event.board, event.port)
+            self._screen(event.serial, event.port)
             if self._selected == waiting:
-                self._selected = event.board
+                self._selected = event.serial
         elif event.kind == "output":
             self._troubles[event.details["output"]] = event.message
             if event.details["ok"]:
@@ -133,7 +133,7 @@ class Panel(Sink):
                 screen.lost_frames += frames
             # The pause leaves the last line free for the keys and their answers.
             if time.monotonic() > self._message_until_s + _MESSAGE_S:
-                self._say(f"{self._label(event.board)}: {event.message}", "yellow")
+                self._say(f"{self._label(event.serial)}: {event.message}", "yellow")
 
     def _label(self, key: str) -> str:
         latest = self._screens[key].latest if key in self._screens else None

@@ -9,7 +9,7 @@ from evencell.device.updates import Batch, Event, Source, Update
 from evencell.errors import InputError
 from evencell.monitor.core import Feed, Monitor
 from evencell.recording.block import UPTIME_MS, UTC_MS
-from evencell.recording.reader import RecordedBoard, Recording
+from evencell.recording.reader import Reader, RecordedBoard
 
 _LONGEST_WAIT_S = 2.0  # a gap in the recording is cut to this
 _BATCH_S = 0.05  # of wall time
@@ -17,11 +17,11 @@ _BATCH_S = 0.05  # of wall time
 
 class PlaybackFeed(Feed):
     def __init__(
-        self, recording: Recording, speed: float = 1.0, skip_s: float = 0, duration_s: float | None = None
+        self, recording: Reader, speed: float = 1.0, skip_s: float = 0, duration_s: float | None = None
     ) -> None:
         self._recording = recording
         self._speed = speed
-        self._boards = recording.boards() or [recording.board()]  # which raises
+        self._boards = recording.at_least_one_board()
         self._start_s = min(board.start_utc_s for board in self._boards) + skip_s
         if (over_s := self._start_s - max(board.end_utc_s for board in self._boards)) > 0:
             raise InputError(f"{recording.path} lasts only {skip_s - over_s:.1f} s; choose a smaller --skip.")
@@ -45,11 +45,11 @@ class PlaybackFeed(Feed):
                 return
             monitor.publish(update)
         for board in self._boards:
-            monitor.publish(Event(last_utc_s, "ended", "The recording ends here.", board.key, board.port))
+            monitor.publish(Event(last_utc_s, "ended", "The recording ends here.", board.serial, board.port))
 
     def _batches(self, board: RecordedBoard) -> Iterator[Batch]:
-        for block in self._recording.blocks(board.key, self._start_s, self._end_s):
-            source = Source(board.key, board.port, block.description)
+        for block in self._recording.blocks(board.serial, self._start_s, self._end_s):
+            source = Source(board.serial, board.port, block.description)
             most_frames = max(self._speed * _BATCH_S * 1000 / block.description.tick_ms, 1)
             boots_ms = (block.frames[:, UTC_MS] - block.frames[:, UPTIME_MS]).tolist()
             samples, start = block.samples(), 0

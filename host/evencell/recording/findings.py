@@ -8,7 +8,7 @@ import numpy as np
 from evencell.device.updates import Event
 from evencell.profiles.ocv import OCV_CURVES
 from evencell.recording.block import Floats
-from evencell.recording.reader import RecordedBoard, Recording
+from evencell.recording.reader import Reader, RecordedBoard
 from evencell.recording.totals import Reading, Totals, Voltages
 
 MOST_LISTED_EVENTS = 100  # of faults, and of the rest
@@ -65,18 +65,18 @@ class Findings:
 
 
 def examine(
-    recording: Recording,
+    recording: Reader,
     board: RecordedBoard,
     start_s: float,
     end_s: float,
     capacity_mah: float | None = None,
 ) -> Findings:
     end_s = min(end_s, board.end_utc_s + 5)  # the file may still be growing
-    totals = Totals(next(recording.blocks(board.key, start_s, end_s)).description)
-    for block in recording.blocks(board.key, start_s, end_s):
+    totals = Totals(next(recording.blocks(board.serial, start_s, end_s)).description)
+    for block in recording.blocks(board.serial, start_s, end_s):
         totals.add(block)
     found = Findings(
-        serial=board.key,
+        serial=board.serial,
         board=board.description.board,
         name=board.description.name or None,
         start_utc_s=totals.first_ms / 1000,
@@ -88,7 +88,7 @@ def examine(
         integrals={f"{name}h": sums.round(3).tolist() for name, sums in totals.integrals.items()},
     )
     counts: Counter[str] = Counter()
-    for event in recording.events(board.key, start_s, end_s):
+    for event in recording.events(board.serial, start_s, end_s):
         counts[event.kind] += 1
         found.frames_lost += event.details.get("frames", 0)
         listed = found.faults if event.kind == "fault" else found.events

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from balancer import VERSION
 from evencell.recording import charts
 from evencell.recording.findings import Findings
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 from evencell.text import printable
 
 _MOST_TOLD_APART = 8  # cells by colour; with more, only the weakest stands out
@@ -31,7 +31,7 @@ def headlines(found: Findings) -> list[str]:
     return [spread + ".", weakest, about_faults]
 
 
-def render_report(recording: Recording, findings: list[Findings]) -> str:
+def render_report(recording: Reader, findings: list[Findings]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -51,7 +51,7 @@ def render_report(recording: Recording, findings: list[Findings]) -> str:
     )
 
 
-def _section(recording: Recording, found: Findings) -> dict[str, Any]:
+def _section(recording: Reader, found: Findings) -> dict[str, Any]:
     about = next(recording.blocks(found.serial, found.start_utc_s)).description
     buckets = min(500, _MOST_POINTS // max(about.cell_count, 1))
     envelope = recording.envelope(found.serial, found.start_utc_s, found.end_utc_s, buckets)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from evencell.device.frames import FLAGS, FLOWS, mode_name, state_name
 from evencell.device.lead_up import LeadUp
 from evencell.device.telemetry import Description
-from evencell.device.updates import Event, Source
+from evencell.device.updates import Event
 from evencell.recording.block import DROPPED, SEQ, STATE, UPTIME_MS, Block, signal_names
 from evencell.text import printable
 
@@ -28,7 +28,8 @@ class Table:
     notes: dict[str, Any]
 
 
-def frame_table(descriptions: list[Description], blocks: Iterable[tuple[Source, Block]]) -> Table:
+def frame_table(descriptions: list[Description], blocks: Iterable[tuple[str, Block]]) -> Table:
+    """Each block comes with its board's serial number."""
     cells = range(1, max(about.cell_count for about in descriptions) + 1)
     kinds = {"utc": TIME, "board": TEXT, "serial": TEXT, "name": TEXT}
     kinds |= {"time_s": REAL, "seq": WHOLE, "state": TEXT}
@@ -42,17 +43,17 @@ def frame_table(descriptions: list[Description], blocks: Iterable[tuple[Source, 
             column = f"extra_{column}"
         extras[name], kinds[column] = column, WHOLE
     notes = {"descriptions": list({json.dumps(asdict(d)): asdict(d) for d in descriptions}.values())}
-    return Table(kinds, (_frame_columns(source, block, extras) for source, block in blocks), notes)
+    return Table(kinds, (_frame_columns(serial, block, extras) for serial, block in blocks), notes)
 
 
-def _frame_columns(source: Source, block: Block, extras: dict[str, str]) -> Columns:
+def _frame_columns(serial: str, block: Block, extras: dict[str, str]) -> Columns:
     about, frames, count = block.description, block.frames, block.description.cell_count
     faults = " ".join(f.name if f.cell is None else f"{f.name}:{f.cell}" for f in block.faults)
     columns: Columns = {
         "utc": block.utc_ms,
         "board": [about.board] * len(block),
         "name": [about.name] * len(block),
-        "serial": [source.key] * len(block),
+        "serial": [serial] * len(block),
         "time_s": frames[:, UPTIME_MS] / 1000,
         "seq": frames[:, SEQ],
         "state": [state_name(number) for number in frames[:, STATE].tolist()],
@@ -72,7 +73,7 @@ def _frame_columns(source: Source, block: Block, extras: dict[str, str]) -> Colu
 def event_table(events: Iterable[Event]) -> Table:
     kinds = {"utc": TIME} | dict.fromkeys(("serial", "port", "kind", "message", "details"), TEXT)
     rows = (
-        (round(e.utc_s * 1000), e.board, e.port, e.kind, e.message, json.dumps(e.details)) for e in events
+        (round(e.utc_s * 1000), e.serial, e.port, e.kind, e.message, json.dumps(e.details)) for e in events
     )
     return Table(kinds, ({name: [value] for name, value in zip(kinds, row, strict=True)} for row in rows), {})
 
@@ -82,9 +83,8 @@ def lead_up_table(description: Description, kept: LeadUp) -> Table:
     first = kept.samples[0]
     about = replace(description, cell_count=len(first.cell_v), extras=tuple(first.extras), modes=kept.modes)
     runs = itertools.groupby(kept.samples, lambda sample: sample.faults)
-    source = Source(about.serial, "", about)
     table = frame_table(
-        [about], [(source, Block.from_samples(about, -kept.fault_time_s, list(run))) for _, run in runs]
+        [about], [(about.serial, Block.from_samples(about, -kept.fault_time_s, list(run))) for _, run in runs]
     )
     kinds = {"from_fault_s": REAL} | {name: kind for name, kind in table.kinds.items() if name != "utc"}
     parts = [part | {"from_fault_s": np.divide(part["utc"], 1000)} for part in table.parts]

@@ -17,7 +17,7 @@ import numpy as np
 from evencell.device.updates import Batch, Event, Source, has_rebooted
 from evencell.recording.block import LONGEST_STEP_MS, MOST_FRAMES, UPTIME_MS, Block
 from evencell.recording.database import open_for_writing
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 from evencell.text import printable
 
 MOST_WAITING_BYTES = 32 << 20  # held in memory while the disk takes nothing
@@ -41,7 +41,7 @@ class _Track:
 class Writer:
     def __init__(self, path: Path) -> None:
         self._database = open_for_writing(path)
-        self._earlier = Recording(path)
+        self._earlier = Reader(path)
         self._tracks: dict[str, _Track] = {}
         self._waiting: list[_Statement] = []
         self._waiting_bytes = 0
@@ -83,8 +83,8 @@ class Writer:
 
     def add_event(self, event: Event) -> None:
         if len(self._waiting) < _MOST_WAITING_STATEMENTS:
-            shift_ms = self._tracks[event.board].shift_ms if event.board in self._tracks else 0
-            texts = (event.kind, printable(event.message), event.board, printable(event.port))
+            shift_ms = self._tracks[event.serial].shift_ms if event.serial in self._tracks else 0
+            texts = (event.kind, printable(event.message), event.serial, printable(event.port))
             row = (round(event.utc_s * 1000) + shift_ms, *texts, json.dumps(event.details))
             self._waiting.append(("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)", row))
 

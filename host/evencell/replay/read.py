@@ -6,7 +6,7 @@ import numpy as np
 
 from evencell.errors import InputError
 from evencell.recording.database import is_recording
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 from evencell.replay import quantities
 from evencell.replay.checks import TEMPERATURE_RANGE_C
 from evencell.replay.columns import Columns
@@ -24,13 +24,13 @@ def read_log(path: Path, options: LogOptions | None = None) -> CellLog:
 
 
 def _read_recording(path: Path, options: LogOptions) -> CellLog:
-    with Recording(path) as recording:
+    with Reader(path) as recording:
         board = recording.board(options.recorded_board)
         if board.frames * board.description.cell_count > MOST_CELLS:
             raise InputError(
                 f"{path} has more than {MOST_CELLS:,} readings; `evencell export` a stretch of it."
             )
-        series = recording.series(board.key)
+        series = recording.series(board.serial)
     about = series.description
     overrides = [
         f"cells.chemistry={about.chemistry}",
@@ -45,7 +45,7 @@ def _read_recording(path: Path, options: LogOptions) -> CellLog:
         temperature_c=np.array(series.temperature_c, dtype=float),
         extras={name: np.array(values, dtype=float) for name, values in series.extras.items()},
         profile=(about.board, overrides),
-        columns={"recording": f"{about.board} ({board.key}); lines are its frames"},
+        columns={"recording": f"{about.board} ({board.serial}); lines are its frames"},
     )
 
 

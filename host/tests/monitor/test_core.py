@@ -12,7 +12,7 @@ from evencell.monitor import core
 from evencell.monitor.core import Monitor, Sink
 from evencell.monitor.playback import PlaybackFeed
 from evencell.monitor.tracker import Tracker
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 from made_up import BOOT_UTC_S, HOT, Given, Kept, batch, record, sample, source, until
 
 
@@ -124,7 +124,7 @@ def test_playback_gives_every_frame_and_event_in_order_however_slow_the_sink(tmp
             super().take(update)
             assert update != fault or len(self.samples) == 2000
 
-    with Recording(record(tmp_path / "run.db", batch(sent), fault)) as recording:
+    with Reader(record(tmp_path / "run.db", batch(sent), fault)) as recording:
         Monitor([PlaybackFeed(recording, speed=1e6)], [whole := Ordered()]).run()
         Monitor([PlaybackFeed(recording, 1e6, skip_s=10, duration_s=1)], [part := Kept()]).run()
     assert whole.samples == sent and [event.kind for event in whole.events] == ["fault", "ended"]

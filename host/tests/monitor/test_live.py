@@ -24,7 +24,7 @@ from evencell.monitor.panel import Panel
 from evencell.monitor.recorder import Recorder
 from evencell.monitor.web.history import MemoryHistory
 from evencell.monitor.web.live import LiveBoards
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 from made_up import Kept, monitoring, until
 from support import long, simulated_port
 
@@ -121,7 +121,7 @@ def test_unplugging_a_reboot_noise_and_the_prompt_are_named_recorded_and_recover
         cable.do(lambda: cable.simulation.input.extend(b"\x04"))
         until(lambda: len(kept.of_kind("reboot")) == 2)
         more_frames(kept)
-    with Recording(tmp_path / "run.db") as recording:
+    with Reader(tmp_path / "run.db") as recording:
         assert sorted(e.message for e in recording.events()) == sorted(e.message for e in kept.events)
         assert [one for block in recording.blocks(key) for one in block.samples()] == kept.samples
         assert (np.diff(recording.series().utc_s) > 0).all()
@@ -201,7 +201,7 @@ def test_another_board_on_the_port_is_another_board(cable):
         (first_key,), first = monitor.latest, cable.simulation
         cable.do(lambda: setattr(cable, "simulation", second.simulation))
         until(lambda: len(kept.samples[-1].cell_v) == 14)
-        assert len(monitor.latest) == 2 and kept.of_kind("unplugged")[0].board == first_key
+        assert len(monitor.latest) == 2 and kept.of_kind("unplugged")[0].serial == first_key
         with pytest.raises(evencell.BoardError, match="not connected"):
             monitor.command(first_key, "start").result()
         cable.do(lambda: setattr(cable, "simulation", first))

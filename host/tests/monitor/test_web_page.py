@@ -12,7 +12,7 @@ from evencell.device.telemetry import Fault
 from evencell.device.updates import Event
 from evencell.monitor.web.history import MemoryHistory
 from evencell.monitor.web.live import LiveBoards
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 from made_up import BOOT_UTC_S, HOSTILE, batch, monitoring, record, sample, source
 from serving import Obedient, serving
 from support import long
@@ -212,7 +212,7 @@ def test_the_buttons_stop_and_start_the_real_firmware_while_it_is_recorded(page,
         page.check("#all-events")
         expect(page.locator("#log")).to_contain_text("The board took stop.")
     assert process.returncode == 0
-    with Recording(tmp_path / "a.db") as recording:
+    with Reader(tmp_path / "a.db") as recording:
         assert [event.details["command"] for event in recording.events(kinds=["command"])] == [
             "stop",
             "start",

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from evencell.cli import view
+from evencell.cli import app
 from evencell.cli.monitoring import serve_dashboard
 from evencell.device.updates import Event
 from evencell.errors import BoardError, InputError
@@ -24,7 +24,7 @@ from evencell.monitor.web.access import Access
 from evencell.monitor.web.history import MemoryHistory, RecordedHistory
 from evencell.monitor.web.live import LiveBoards
 from evencell.monitor.web.played import PlayedBoards
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 from made_up import ABOUT, BOOT_UTC_S, batch, monitoring, record, sample, source, until
 from serving import Obedient, serving
 
@@ -70,7 +70,7 @@ def test_an_address_beyond_loopback_needs_a_token(host):
 def test_the_command_refuses_before_any_socket_or_file(token, monkeypatch, tmp_path):
     monkeypatch.setattr(server.Server, "__init__", lambda *_: pytest.fail("it made a server"))
     arguments = ["monitor", "-p", "virtual:zcs", "--record", tmp_path / "a.db", "--web-listen", "0.0.0.0:0"]
-    done = CliRunner().invoke(view.commands, list(map(str, arguments)), env={"EVENCELL_WEB_TOKEN": token})
+    done = CliRunner().invoke(app, list(map(str, arguments)), env={"EVENCELL_WEB_TOKEN": token})
     assert isinstance(done.exception, InputError) and "EVENCELL_WEB_TOKEN" in str(done.exception)
     assert not list(tmp_path.iterdir())
 
@@ -175,7 +175,7 @@ def test_a_connection_that_never_finishes_is_cut(site, monkeypatch):
 def test_stuck_browsers_hold_up_neither_the_recording_nor_a_stop(tmp_path, monkeypatch):
     monkeypatch.setattr(server, "LONGEST_CONNECTION_S", 1000)
     recorder, feed = Recorder(tmp_path / "a.db"), Obedient()
-    with Recording(tmp_path / "a.db") as recording:
+    with Reader(tmp_path / "a.db") as recording:
         boards = LiveBoards(RecordedHistory(recording))
         with serving(boards) as url, monitoring([feed], [boards, recorder]):
             until(lambda: recording.span("e661") and boards.state("", None)["board"])
@@ -216,7 +216,7 @@ def test_a_chart_keeps_a_spike_and_a_gap_and_the_log_its_fault(kept_in, tmp_path
     frames = [sample(tick, (3.7, 4.4 if tick == 1234 else 3.6, 3.65, 3.65)) for tick in ticks]
     updates = [batch(frames[start : start + 100]) for start in range(0, len(frames), 100)]
     updates += [Event(BOOT_UTC_S + n, "gap" if n else "fault", f"number {n}", "e661") for n in range(300)]
-    with Recording(record(tmp_path / "a.db", *updates)) as recording:
+    with Reader(record(tmp_path / "a.db", *updates)) as recording:
         boards = LiveBoards(MemoryHistory() if kept_in == "memory" else RecordedHistory(recording))
         for update in updates:
             boards.take(update)
@@ -247,7 +247,7 @@ def test_memory_drops_the_oldest_frames_and_takes_a_new_flash():
 def test_playback_gives_the_frame_at_any_time_and_takes_no_command(tmp_path):
     frames = [sample(tick) for tick in (*range(600), *range(5000, 5010))]
     path = record(tmp_path / "a.db", batch(frames[:600]), batch(frames[600:]))
-    with Recording(path) as recording, serving(PlayedBoards(recording, RecordedHistory(recording))) as url:
+    with Reader(path) as recording, serving(PlayedBoards(recording, RecordedHistory(recording))) as url:
         for at_s, seq in ((-5, 0), (51.15, 511), (51.2, 512), (1e9, 5009), (300, 599)):
             state = ask(url, f"/api/1/state?at_s={BOOT_UTC_S + at_s}")[1]
             assert (state["board"]["seq"], bool(state["board"]["stale"])) == (seq, at_s == 300)
@@ -260,5 +260,5 @@ def test_playback_gives_the_frame_at_any_time_and_takes_no_command(tmp_path):
 
 def test_a_skip_past_the_end_is_refused(tmp_path):
     path = record(tmp_path / "a.db", batch(map(sample, range(101))))
-    done = CliRunner().invoke(view.commands, ["monitor", "--play", str(path), "--skip", "11"])
+    done = CliRunner().invoke(app, ["monitor", "--play", str(path), "--skip", "11"])
     assert isinstance(done.exception, InputError) and "lasts only 10.0 s" in str(done.exception)

@@ -14,13 +14,13 @@ import evencell
 from evencell.device.updates import Event
 from evencell.recording import writer as writer_module
 from evencell.recording.database import is_recording
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 from evencell.recording.writer import Writer
 from made_up import BOOT_UTC_S, HOSTILE, HOT, batch, record, sample, source
 
 
 def stored_samples(path, key="e661"):
-    with Recording(path) as recording:
+    with Reader(path) as recording:
         return [one for block in recording.blocks(key) for one in block.samples()]
 
 
@@ -83,7 +83,7 @@ def test_appending_notes_the_gap_and_any_reboot(tmp_path, tick, boot_s, kinds):
     path = record(tmp_path / "run.db", batch(map(sample, range(20))))
     record(path, batch([sample(tick)], boot_utc_s=BOOT_UTC_S + boot_s))
     assert stored_samples(path) == [*map(sample, range(20)), sample(tick)]
-    with Recording(path) as recording:
+    with Reader(path) as recording:
         assert [event.kind for event in recording.events()] == kinds
 
 
@@ -103,7 +103,7 @@ def test_two_writers_share_a_file_and_a_reader_keeps_its_place(tmp_path):
             writer.flush()
 
     write(range(100))
-    with Recording(path) as recording:
+    with Reader(path) as recording:
         blocks = recording.blocks("a")
         seen = next(blocks).samples()
         write(range(100, 700))  # merges the block that was just read into a larger one
@@ -122,7 +122,7 @@ def test_envelopes_agree_with_the_frames(tmp_path, first, last, buckets):
     path = record(
         tmp_path / "run.db", batch(sample(n, (row / 1000).tolist()) for n, row in enumerate(cell_mv))
     )
-    with Recording(path) as recording:
+    with Reader(path) as recording:
         found = recording.envelope(None, BOOT_UTC_S + first / 10, BOOT_UTC_S + last / 10, buckets)
     volts = cell_mv[first : last + 1, 2] / 1000
     assert len(found.utc_s) == buckets and found.low["cell3_v"].min() == volts.min()
@@ -137,7 +137,7 @@ def test_envelopes_agree_with_the_frames(tmp_path, first, last, buckets):
 
 def test_a_gap_stays_empty_in_an_envelope(tmp_path):
     path = record(tmp_path / "run.db", batch(map(sample, range(100))), batch(map(sample, range(200, 300))))
-    with Recording(path) as recording:
+    with Reader(path) as recording:
         assert np.isnan(recording.envelope(buckets=3).mean["spread_v"]).tolist() == [False, True, False]
 
 
@@ -158,7 +158,7 @@ def test_a_full_disk_loses_nothing_until_memory_is_full_too_and_then_says_what(t
     writer.flush()
     writer.add(batch(sent[9000:]))
     writer.close()
-    with Recording(path) as recording:
+    with Reader(path) as recording:
         (gap,) = recording.events()
     assert gap.details["cause"] == "disk" and 0 < gap.details["frames"] < 7000
     assert stored_samples(path) == sent[: 9000 - gap.details["frames"]] + sent[9000:]
@@ -168,7 +168,7 @@ def test_events_come_in_order_across_pages(tmp_path):
     events = [
         Event(BOOT_UTC_S + n // 100, ("gap", "fault")[n % 2], str(n), "ab"[n % 3 == 0]) for n in range(300)
     ]
-    with Recording(record(tmp_path / "run.db", *events)) as recording:
+    with Reader(record(tmp_path / "run.db", *events)) as recording:
         assert list(recording.events()) == events
         assert list(recording.events("b", kinds=["fault"])) == events[3::6]
 
@@ -185,7 +185,7 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
         ("later.db", "upgrade"),
     ):
         before = (tmp_path / name).read_bytes()
-        for opener in (Writer, Recording):
+        for opener in (Writer, Reader):
             with pytest.raises(evencell.InputError, match=words):
                 opener(tmp_path / name)
         assert (tmp_path / name).read_bytes() == before
@@ -204,7 +204,7 @@ def test_damage_gives_a_sentence_or_the_true_voltages(tmp_path):
             damaged[dice.choice(used)] ^= 1 << dice.randrange(8)
         (path := tmp_path / f"{trial}.db").write_bytes(damaged)
         try:
-            with Recording(path) as recording:
+            with Reader(path) as recording:
                 run, _ = recording.series(), recording.envelope()
         except evencell.InputError:
             refused += 1

@@ -12,7 +12,7 @@ import pytest
 import evencell
 from evencell.monitor.core import Monitor
 from evencell.monitor.recorder import Recorder
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 from evencell.recording.writer import Writer
 from made_up import Given, Kept, batch, sample, until
 from support import long
@@ -42,7 +42,7 @@ def test_kills_at_random_instants_lose_nothing_that_was_flushed(tmp_path, kills)
         writer.kill()
         writer.join()
         assert writer.exitcode == -9
-        with Recording(path) as recording:
+        with Reader(path) as recording:
             assert recording._rows("PRAGMA integrity_check") == [("ok",)]
             ticks = recording.series().extras["bus_mv"]
         count = len(ticks)

@@ -12,7 +12,7 @@ from evencell.device.telemetry import Description
 from evencell.device.updates import Batch, Event, Update
 from evencell.recording.block import LONGEST_STEP_MS, MOST_FRAMES, Block, Matrix
 from evencell.recording.envelope import Envelope, EnvelopeBuilder
-from evencell.recording.reader import Recording
+from evencell.recording.reader import Reader
 
 MOST_HELD_BYTES = 64 << 20  # for all boards together
 MOST_LOGGED = 200  # of faults and of other events, apart, so that a noisy line cannot push a fault out
@@ -37,7 +37,7 @@ class History(ABC):
 
 
 class RecordedHistory(History):
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Reader) -> None:
         self._recording = recording
 
     def span(self, key: str) -> tuple[float, float] | None:
@@ -88,7 +88,7 @@ class MemoryHistory(History):
             if isinstance(update, Batch):
                 self._add(update)
             else:
-                self._events[update.board, update.kind in _FAULT_KINDS].appendleft(update)
+                self._events[update.serial, update.kind in _FAULT_KINDS].appendleft(update)
 
     def span(self, key: str) -> tuple[float, float] | None:
         with self._lock:

@@ -33,8 +33,8 @@ class LiveBoards(Sink, Boards):
             if isinstance(update, Batch):
                 self._latest[update.source.key] = (update, time.monotonic())
                 self._outages.pop(update.source.key, None)
-            elif update.kind in OUTAGES and update.board in self._latest:
-                self._outages[update.board] = update.message
+            elif update.kind in OUTAGES and update.serial in self._latest:
+                self._outages[update.serial] = update.message
             elif update.kind in OUTAGES:
                 self._waiting[update.port] = f"{update.port}: {update.message}".removeprefix(": ")
             elif update.kind == "connected":
