@@ -11,11 +11,11 @@ The fault loop is on the break inputs, which clear MOE without a clock. Only sta
 
 from array import array
 
-from machine import Pin, mem32
+from machine import Pin, disable_irq, enable_irq, mem32
 
 from balancer.gates.timing import LEASE_MS
 from balancer.hardware import connect_to_timer
-from balancer.native import const
+from balancer.native import const, micropython
 from balancer.stm32.clocks import CLOCK_HZ, STOP_LEAD_CLOCKS, dead_time
 from balancer.stm32.registers import (
     ARR,
@@ -165,6 +165,7 @@ class TimerDriver:
         for channel in range(CHANNELS):
             mem32[timer[CCR1 + channel]] = values[first + channel]
 
+    @micropython.native
     def _preload_off(self, index: int) -> None:
         timer, enables = self.timers[index], self._enables[index]
         mem32[timer[CCMR1]] = _OFF << 8 | _OFF
@@ -181,18 +182,29 @@ class TimerDriver:
             return
         self._set_up()
         self.before_start()
-        modes, lease = self.modes, self._lease
+        modes = self.modes
         for index in range(len(self.timers)):
             timer, first = self.timers[index], CHANNELS * index
             mem32[timer[CCMR1]] = (modes[first + 1] | TIM_CCMR1_OC1PE) << 8 | modes[first] | TIM_CCMR1_OC1PE
             mem32[timer[CCMR2]] = self._mark_mode | modes[first + 2] | TIM_CCMR1_OC1PE
             mem32[timer[CCER]] = self._enables[index]
             mem32[timer[BDTR]] = self._guards | TIM_BDTR_MOE
+        self._release()
+
+    @micropython.native
+    def _release(self) -> None:
+        """Until "off" is preloaded, the lease cannot stop the gates. So nothing else may run in between.
+
+        Interrupts are masked, and native code takes no Ctrl-C and runs no scheduled callback.
+        """
+        lease = self._lease
         mem32[lease[CR1]] = TIM_CR1_CEN
+        interrupts = disable_irq()
         mem32[lease[EGR]] = TIM_EGR_UG
         for index in range(len(self.timers)):
             self._preload_off(index)
         mem32[lease[SR]] = 0
+        enable_irq(interrupts)
 
     def renew(self) -> bool:
         """False if the lease had already run out."""
