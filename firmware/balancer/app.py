@@ -12,11 +12,14 @@ from balancer.board import Board
 from balancer.commands import Commands
 from balancer.faults import BOARD, CRASH, WATCHDOG
 from balancer.link import Link
+from balancer.native import const
 from balancer.protocol import MAINTENANCE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+_LEAST_LINK_MS = const(3)
 
 
 def run(config: "dict[str, Any]") -> None:
@@ -73,5 +76,9 @@ def _loop(board: Board, link: Link) -> None:
         flags = tick()
         publish(difference(now_ms, last_ms), supervisor.state, flags)
         last_ms = now_ms
-        # After a stall, such as a flash write, do not catch up: gate tables must not change in quick succession.
-        due_ms = add(due_ms if -4 * wait_ms < tick_ms else now_ms, tick_ms)
+        if -4 * wait_ms < tick_ms:
+            due_ms = add(due_ms, tick_ms)
+        else:
+            # After a stall, such as a flash write, do not catch up: gate tables must not change in quick
+            # succession. And however long ticks take, leave the link time to bring a stop.
+            due_ms = add(now_ms, max(tick_ms, difference(clock_ms(), now_ms) + _LEAST_LINK_MS))

@@ -90,6 +90,17 @@ def test_a_stall_longer_than_the_lease_is_a_fault(board):
     assert fault_list(board.wait_for(lambda sample: sample.faults, 0.2)) == [("late_tick", None)]
 
 
+def test_a_stop_gets_through_although_every_tick_overruns(tmp_path):
+    slow = "        supervise()\n        __import__('time').sleep_ms(30 * converter.running)\n"
+    with running(
+        *QUICK, firmware=changed_firmware(tmp_path, ("board.py", "        supervise()\n", slow))
+    ) as board:
+        assert board.wait_for(lambda sample: sample.gates_on, 1).gates_on
+        board.link.command("stop", timeout_s=0.5)
+        assert board.wait_for(lambda sample: sample.stopped, 0.2).stopped
+        assert not board.sample().gates_on
+
+
 def test_ctrl_c_turns_the_gates_off_and_an_upload_outlasts_the_watchdog(board):
     port, simulation = board.port, board.port.simulation
     began_s = port.now_s()
