@@ -80,6 +80,18 @@ def test_only_part_of_a_charge_is_accepted():
     assert abs(cell.soc_bp[0] - 5900) <= 1
 
 
+def test_a_current_in_doubt_widens_the_bound_by_its_charge_and_silences_the_voltage():
+    cell = Cell(50)
+    cell.run(0, 2)
+    before_bp = cell.bound_bp[0]
+    for _ in range(360):  # 200 A for 72 s are 2 points
+        cell.estimator.doubt(200_000, 200)
+        cell.run(0, 0.2)
+    assert 200 <= cell.bound_bp[0] - before_bp <= 205
+    cell.run(0, 120)
+    assert cell.bound_bp[0] <= before_bp + 2
+
+
 def test_the_voltage_holds_a_drifting_count():
     cell = Cell(90, mah=2000)
     cell.run(1000, 900, sensed_ma=150)  # counting alone would be 1.9 points off

@@ -21,6 +21,7 @@ PACK_CHANNEL = const(7)  # of the ADC; the links have those below it
 ZERO_CODE = const(2048)  # of both converters
 
 _TOP_CODE = const(4095)
+_CLIPPING_CODES = const(16)  # from either end, as an amplifier stops short of its rails
 _STEPS_ASTRAY = const(50)  # for a fault; two steps over the trip current count for as many
 _BIAS = const(0x100000)
 _SIGN = const(0x800000)
@@ -43,10 +44,15 @@ _HALF_RIPPLE_Q10 = const(12)  # mA for each mV of the lower cell, were it on for
 _RAMP_MA = const(13)
 _LOOP_MOHM = const(14)
 _CEILING_MA = const(15)
-_BANK = const(16)  # where the sums are being added: eight channels, then their count
-_BANK_A = const(17)
-_BANK_B = const(26)
-_FIRST_LINK = const(35)
+_BANK = const(16)  # where the sums are being added
+CLIPPED_MA = const(17)  # the part of the last mean pack current that was read at an end of the range
+_BANK_A = const(18)
+_BANK_B = const(28)
+_FIRST_LINK = const(38)
+
+# Indices into a bank, after the sums of the eight channels.
+_STEPS = const(8)
+_CLIPPED_STEPS = const(9)
 
 # Indices into one link's state. The first three are biased.
 _GOAL_MA = const(0)
@@ -69,13 +75,13 @@ class Loops:
         head += [512_000_000 // (links["frequency_hz"] * links["inductance_nh"] // 1000)]
         head += [links["ramp_ma"], links["resistance_mohm"]]
         head += [(links["limit_ma"] + links["trip_ma"]) // 2, _BANK_A]
-        head += [0] * (_FIRST_LINK - _BANK_A)
-        self._state = array("i", head + [_BIAS, _BIAS, _BIAS, 2048, 0, 0, 1000] * count)
+        head += [0] * (_FIRST_LINK - CLIPPED_MA)
+        self.state = array("i", head + [_BIAS, _BIAS, _BIAS, 2048, 0, 0, 1000] * count)
 
     @micropython.viper
     def reset(self) -> object:
         """Only while step() cannot run."""
-        state = ptr32(self._state)
+        state = ptr32(self.state)
         for link in range(state[_LINKS]):
             at = _FIRST_LINK + _STRIDE * link
             state[at + _GOAL_MA] = state[at + _REFERENCE_MA] = state[at + _TRIM_MA] = _BIAS
@@ -83,7 +89,7 @@ class Loops:
 
     @micropython.viper
     def aim(self, goal_ma: ptr32, cell_mv: ptr32) -> object:
-        state = ptr32(self._state)
+        state = ptr32(self.state)
         limit_ma, at = state[_LIMIT_MA], _FIRST_LINK
         for link in range(state[_LINKS]):
             wanted_ma = ((goal_ma[link] + _SIGN) & _SIGNED) - _SIGN
@@ -103,10 +109,12 @@ class Loops:
     @micropython.viper
     def step(self, sensed: ptr32, commands: ptr32) -> int:
         """Returns 0, or fault code << 8 | the link's lower cell."""
-        state = ptr32(self._state)
+        state = ptr32(self.state)
         bank, fault, at = state[_BANK], 0, _FIRST_LINK
         state[bank + PACK_CHANNEL] = state[bank + PACK_CHANNEL] + sensed[PACK_CHANNEL]
-        state[bank + 8] = state[bank + 8] + 1
+        state[bank + _STEPS] = state[bank + _STEPS] + 1
+        if sensed[PACK_CHANNEL] < _CLIPPING_CODES or sensed[PACK_CHANNEL] > _TOP_CODE - _CLIPPING_CODES:
+            state[bank + _CLIPPED_STEPS] = state[bank + _CLIPPED_STEPS] + 1
         for link in range(state[_LINKS]):
             state[bank + link] = state[bank + link] + sensed[link]
             measured_ma = (sensed[link] - ZERO_CODE) * state[_SENSE_RANGE] >> 8
@@ -155,15 +163,16 @@ class Loops:
     @micropython.viper
     def collect(self, link_ma: ptr32, pack_ma: ptr32, cell_ma: ptr32) -> int:
         """The mean currents since the last call. Returns the number of steps behind them."""
-        state = ptr32(self._state)
+        state = ptr32(self.state)
         bank = state[_BANK]
         state[_BANK] = _BANK_A + _BANK_B - bank
-        steps = state[bank + 8]
+        steps = state[bank + _STEPS]
         if not steps:
             return 0
         sixteenths = (state[bank + PACK_CHANNEL] << 4) // steps - (ZERO_CODE << 4)
         through_ma = sixteenths * state[_PACK_RANGE] >> 12
         pack_ma[0] = through_ma
+        state[CLIPPED_MA] = 8 * (state[bank + _CLIPPED_STEPS] * state[_PACK_RANGE] // steps)
         from_below_ma = 0
         at = _FIRST_LINK
         for link in range(state[_LINKS]):
@@ -178,5 +187,5 @@ class Loops:
             state[bank + link] = 0
             at += _STRIDE
         cell_ma[state[_LINKS]] = through_ma - from_below_ma
-        state[bank + PACK_CHANNEL] = state[bank + 8] = 0
+        state[bank + PACK_CHANNEL] = state[bank + _STEPS] = state[bank + _CLIPPED_STEPS] = 0
         return steps

@@ -25,6 +25,7 @@ _NEARLY_EMPTY_PPM = const(250_000)
 _WINDOW_MS = const(1000)
 _FIRST_WINDOW_MS = const(60)
 _STAGGER_MS = const(20)  # so that a tick corrects one cell at most
+_MOST_HISTORY_UV = const(500_000)
 _PULL = const(16)  # windows: the time constant of a correction
 _CONTRADICTIONS = const(5)  # in a row, after which the bound was wrong
 _BIAS = const(0x20000000)
@@ -52,7 +53,7 @@ _BOUND_PPM = const(1)
 _UC_PER_PPM = const(2)
 _LEFT_OVER_UC = const(3)
 _RELAXATION_UV = const(4)  # biased
-_HISTORY_UV = const(5)  # the relaxation that may be left from before the first reading
+_HISTORY_UV = const(5)  # the relaxation that may be left from a current that was not measured
 _DUE_MS = const(6)
 _ELAPSED_MS = const(7)  # this and the next three are of the window
 _CHARGE_UC = const(8)  # biased
@@ -87,7 +88,9 @@ class Estimator:
         self._model = array("i", model + [number for point in soc["ocv"] for number in point])
         self._state = state = array("i", [0] * (_STRIDE * len(self._capacity_mah)))
         # Before a reboot, the cell may have carried as much as 1 C.
-        self._history_uv = array("i", [min(mah * relaxation // 1000, 500_000) for mah in self._capacity_mah])
+        self._history_uv = array(
+            "i", [min(mah * relaxation // 1000, _MOST_HISTORY_UV) for mah in self._capacity_mah]
+        )
         for cell, mah in enumerate(self._capacity_mah):
             state[_STRIDE * cell + _UC_PER_PPM] = (36 * mah + 5) // 10
         self._hot = (self._model, state, soc_bp, bound_bp, self._correct)
@@ -114,6 +117,23 @@ class Estimator:
             state[at + _ELAPSED_MS] = state[at + _MV_MS] = state[at + _BLIND] = state[at + _STRIKES] = 0
             ptr32(soc_bp)[cell] = UNKNOWN
             ptr32(bound_bp)[cell] = _FULL_PPM // 100
+
+    @micropython.viper
+    def doubt(self, current_ma: int, elapsed_ms: int) -> object:
+        """This much more may have flowed through every cell than update() is told, either way."""
+        model_array, state_array, _, bound_bp, _ = self._hot
+        model, state = ptr32(model_array), ptr32(state_array)
+        charge_uc = current_ma * (elapsed_ms if elapsed_ms < LONGEST_STEP_MS else LONGEST_STEP_MS)
+        relaxing_ma, most_ma = charge_uc // model[_RELAXATION_MS] + 1, model[_MOST_MODELLED_MA]
+        relaxation_uv = (relaxing_ma if relaxing_ma < most_ma else most_ma) * model[_RELAXATION_UOHM] // 1000
+        for cell in range(model[_CELLS]):
+            at = _STRIDE * cell
+            bound_ppm = state[at + _BOUND_PPM] + charge_uc // state[at + _UC_PER_PPM] + 1
+            state[at + _BOUND_PPM] = bound_ppm if bound_ppm < _FULL_PPM else _FULL_PPM
+            ptr32(bound_bp)[cell] = (state[at + _BOUND_PPM] + 99) // 100
+            history_uv = state[at + _HISTORY_UV] + relaxation_uv
+            state[at + _HISTORY_UV] = history_uv if history_uv < _MOST_HISTORY_UV else _MOST_HISTORY_UV
+            state[at + _BLIND] = 1  # the drop across the cell's resistance is unknown too
 
     def assume(self, cell: int, soc_bp: int, bound_bp: int) -> None:
         """For studies: start from this belief."""

@@ -5,7 +5,7 @@ from time import ticks_ms
 
 from balancer.can.connect import open_controller
 from balancer.can.slave import SlaveNode
-from balancer.control.slave import Loops
+from balancer.control.slave import CLIPPED_MA, Loops
 from balancer.control.soc import Estimator
 from balancer.converters.base import BaseConverter
 from balancer.drivers.adc128s102 import ADC128S102, CHANNELS
@@ -73,7 +73,11 @@ class Converter(BaseConverter):
         self._stepping = (state, read, loops.step, dac.write, sensed, self._commands)
         currents = (node.link_ma, node.pack_ma, cell_ma)
         steps = (ticks_ms, loops.collect, estimator.update, self._show, node.poll)
-        checking = (state, readings, readings.aux, readings.cell_mv) + currents + hardware.enable.checking
+        checking = (
+            (state, loops.state, readings, readings.aux, readings.cell_mv)
+            + currents
+            + hardware.enable.checking
+        )
         super().__init__(readings, latch, hardware.enable, checking + steps)
         self._showing = (node.soc_bp, node.soc_sigma_bp) + currents + (self.extras, self.flow)
         self._running = (loops.aim, readings.cell_mv, hardware.enable.renew, node.wanted, node.reference_ma)
@@ -102,8 +106,8 @@ class Converter(BaseConverter):
 
     @micropython.viper
     def check(self) -> object:
-        (state_array, readings, aux_array, cell_mv, link_ma, pack_ma, cell_ma, fault_input, trips, clock_ms,
-         collect, update, show, poll) = self._checking  # fmt: skip
+        (state_array, loop_state, readings, aux_array, cell_mv, link_ma, pack_ma, cell_ma, fault_input, trips,
+         clock_ms, collect, update, show, poll) = self._checking  # fmt: skip
         state, aux = ptr32(state_array), ptr32(aux_array)
         if trips():
             self._take_trip()
@@ -129,6 +133,8 @@ class Converter(BaseConverter):
         elif state[_INJECTED] or not state[_WIRED]:
             self._estimator.forget()
         else:
+            if ptr32(loop_state)[int(CLIPPED_MA)]:
+                self._estimator.doubt(ptr32(loop_state)[int(CLIPPED_MA)], elapsed_ms)
             update(cell_mv if readings.valid else self._zeros, cell_ma, elapsed_ms)
         show()
         if elapsed_ms >= state[_LATE_MS]:
@@ -170,6 +176,7 @@ class Converter(BaseConverter):
             self._start()
         elif not renew():
             self._fail(LATE_TICK)
+            return False  # with a goal and no links, the loops would soon find them stuck
         aim(goal_ma, cell_mv)
         return False
 
