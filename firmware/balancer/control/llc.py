@@ -15,6 +15,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+GATE_NAMES = ("PWM+", "PWM-")
+
 # Numbered as in the paper. The tilde tells the host that they are estimates.
 MODE_NAMES = ("off", "~transmission", "~discharge_limit", "~charge_limit")
 TRANSMISSION = const(1)

@@ -2,10 +2,9 @@
 
 from array import array
 
-from balancer.control.llc import MODE_NAMES, estimate_modes, law_numbers, longest_on_ns
+from balancer.control.llc import GATE_NAMES, MODE_NAMES, estimate_modes, law_numbers, longest_on_ns
 from balancer.converters.base import BaseConverter
 from balancer.faults import LATE_TICK, OVERCURRENT
-from balancer.gates.facts import LLC_GATES
 from balancer.gates.llc_driver import Driver
 from balancer.native import const, micropython
 
@@ -27,7 +26,7 @@ class Converter(BaseConverter):
         driver = Driver(config, longest_on_ns(config["tank"]))
         super().__init__(readings, latch, driver, driver.checking)
         self.extras = array("i", [0])
-        self.probes: list[tuple[int, tuple[str, ...]]] = [(config["gates"]["pwm_gpio"], LLC_GATES)]
+        self.probes: list[tuple[int, tuple[str, ...]]] = [(config["gates"]["pwm_gpio"], GATE_NAMES)]
         self._on_time_ns = driver.on_time_ns
         buffers = (readings.cell_mv, readings.summary, law_numbers(config), self.flow)
         self._running = buffers + (estimate_modes, driver.renew)
