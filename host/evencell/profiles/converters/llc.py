@@ -4,8 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from balancer.control.llc import longest_on_ns, lowest_impedance_ohm, peak_bound_ma
-from balancer.gates.facts import LLC_GATES
+from balancer.control.llc import GATE_NAMES, longest_on_ns, lowest_impedance_ohm, peak_bound_ma
 from balancer.gates.llc_table import Drive
 from balancer.stm32 import clocks as stm32_clocks
 from evencell.profiles import common
@@ -40,7 +39,7 @@ class Simulation(common.Simulation):
 
 
 class Profile(common.Profile):
-    half_bridges = (LLC_GATES,)
+    half_bridges = (GATE_NAMES,)
 
     gates: Gates
     tank: Tank
@@ -52,7 +51,7 @@ class Profile(common.Profile):
         return kind(self.gates.frequency_hz, longest_on_ns(self.tank.model_dump()), self.gates.dead_time_ns)
 
     def gate_gpios(self) -> list[tuple[int, str]]:
-        return list(enumerate(LLC_GATES, start=self.gates.pwm_gpio))
+        return list(enumerate(GATE_NAMES, start=self.gates.pwm_gpio))
 
     def repeat_s(self) -> float:
         return self.drive().period_clocks / self.clock_hz
