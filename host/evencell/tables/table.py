@@ -11,7 +11,7 @@ from evencell.tables.headings import Heading, find_headings
 from evencell.tables.layout import Row, find_layout, is_comment, split_cells
 from evencell.tables.numbers import parse_number
 from evencell.tables.text import Text, TextOptions, quoted
-from evencell.tables.times import Clock, Times, is_date, is_stamp
+from evencell.tables.times import Clock, Times, ends_in_seconds, is_date, is_stamp
 from evencell.tables.units import parse_unit
 from evencell.tables.unpack import open_unpacked
 
@@ -49,7 +49,7 @@ class Table:
         if not is_stamp(first.cell(column)):
             return self._numeric_times(column, unit, strict)
         dated = column > 0 and is_date(first.cell(column - 1))
-        clock = Clock(str(self.path), self.date_order)
+        clock = Clock(str(self.path), self.date_order, ends_in_seconds(self.headings[column].text, unit))
         good = np.ones(len(self.rows), dtype=bool)
         for index, row in enumerate(self.rows):
             try:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from evencell.errors import InputError
 
+HOURS_AND_MINUTES = "hours:minutes (--time-unit s makes them minutes:seconds)"
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _DAY_NS = 86400 * 10**9
 _DATE = r"""\d{4}[-/.]\d\d?[-/.]\d\d? | \d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)
@@ -21,6 +22,15 @@ _STAMP = re.compile(
     \ ?(?P<half>[ap]m)? \ ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
+# Other spellings, and how to put them in the order above: file names, compact ISO 8601, and C's ctime.
+_RESPELT = [
+    (re.compile(pattern, re.IGNORECASE | re.ASCII), usual)
+    for pattern, usual in (
+        (r"(\d{4}-\d\d-\d\d)[T_ -](\d\d)[-.](\d\d)[-.](\d\d.*)", r"\1 \2:\3:\4"),
+        (r"(20\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d(?:\D.*)?)", r"\1-\2-\3 \4:\5:\6"),
+        (r"[a-z]{3} ([a-z]{3}) +(\d\d?) ([\d:.]+) (?:[a-z]{3,4} )?(\d{4})", r"\1 \2 \4 \3"),
+    )
+]
 _DATE_ALONE = re.compile(_DATE, re.VERBOSE | re.IGNORECASE | re.ASCII)
 
 
@@ -31,8 +41,18 @@ class Times:
     origin: str | None = None  # the first cell, where the seconds count from it
 
 
+def _stamp(text: str) -> re.Match[str] | None:
+    respelt = (match.expand(usual) for pattern, usual in _RESPELT if (match := pattern.fullmatch(text)))
+    return _STAMP.fullmatch(text) or _STAMP.fullmatch(next(respelt, ""))
+
+
 def is_stamp(text: str) -> bool:
-    return _STAMP.fullmatch(text) is not None
+    return _stamp(text) is not None
+
+
+def ends_in_seconds(heading: str, time_unit: str | None) -> bool:
+    """Whether 12:34 is minutes and seconds."""
+    return time_unit == "s" if time_unit else re.search(r"(?<![:\w])m(m|in)?:s", heading.lower()) is not None
 
 
 def is_date(text: str) -> bool:
@@ -42,10 +62,10 @@ def is_date(text: str) -> bool:
 class Clock:
     """Collects a column's readings. Whether the day or the month comes first shows only from all of them."""
 
-    def __init__(self, where: str, date_order: str | None = None) -> None:
+    def __init__(self, where: str, date_order: str | None = None, ends_in_seconds: bool = False) -> None:
         if date_order not in (None, "dmy", "mdy"):
             raise InputError("--date-order must be dmy or mdy.")
-        self._where, self._order = where, date_order
+        self._where, self._order, self._ends_in_seconds = where, date_order, ends_in_seconds
         self._origin: str | None = None
         self._dates: dict[str, int] = {}
         self._date_index, self._ns = array("i"), array("q")
@@ -53,13 +73,15 @@ class Clock:
 
     def add(self, text: str) -> None:
         """Raises ValueError, and adds nothing, if the text is no time."""
-        match = _STAMP.fullmatch(text)
+        match = _stamp(text)
         if not match or (self._ns and bool(match["date"]) != ("" not in self._dates)):
             raise ValueError(text)
         fields = [int(match[key]) for key in ("first", "second", "third") if match[key]]
         if len(fields) == 2:
-            self._two_fields = not (match["fraction"] or match["date"] or match["half"])
-            fields = [0, *fields] if match["fraction"] else [*fields, 0]
+            of_a_day = match["date"] or match["half"]
+            minutes_first = match["fraction"] or (self._ends_in_seconds and not of_a_day)
+            self._two_fields = not (minutes_first or of_a_day)
+            fields = [0, *fields] if minutes_first else [*fields, 0]
         hours, minutes, seconds = fields
         if hours > (12 if match["half"] else 24 if match["date"] else 99999):
             raise ValueError(text)
@@ -75,7 +97,7 @@ class Clock:
     def finish(self) -> Times:
         ns = np.array(self._ns, dtype=np.int64)
         if "" in self._dates or not self._dates:
-            how = "hours:minutes" if self._two_fields else "clock readings"
+            how = HOURS_AND_MINUTES if self._two_fields else "clock readings"
             # From late evening to early morning is midnight. Any other step back is left for the caller to see.
             midnights = (np.diff(ns) < -_DAY_NS * 3 // 4) & (ns[:-1] < _DAY_NS)
             ns[1:] += _DAY_NS * np.cumsum(midnights)
