@@ -7,7 +7,8 @@ from pathlib import Path
 
 from balancer.gates.timing import CLOCK_HZ
 from evencell.errors import BoardError
-from evencell.profiles.build import MAIN_FILE, RP2040_ARCH, Recipe, build
+from evencell.profiles.build import MAIN_FILE, Recipe, build
+from evencell.profiles.chips import RP2040
 from evencell.profiles.common import Profile
 from evencell.profiles.load import load_profile
 from evencell.sim.assembly import make_circuit
@@ -115,7 +116,7 @@ def _time_ticks(board: EmulatedBoard, ticks: int, tick_ms: int) -> list[Period]:
 
 
 def time_firmware(profile: Profile, image: Path, ticks: int, viper: bool = True) -> list[Period]:
-    files = build(Recipe(profile), RP2040_ARCH if viper else None).files
+    files = build(Recipe(profile), RP2040.arch if viper else None).files
     return _time_ticks(
         EmulatedBoard(make_circuit(profile), files, image), _with_start(profile, ticks), profile.tick_ms
     )

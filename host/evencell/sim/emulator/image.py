@@ -1,18 +1,16 @@
 """Find, check and fetch the MicroPython image for the Pico, which the emulator boots too."""
 
 import os
-from contextlib import suppress
 from hashlib import sha256 as hash_sha256
 from http.client import HTTPException
 from pathlib import Path
-from secrets import token_hex
 from time import monotonic
 from urllib.request import urlopen
 
 import platformdirs
 
 from evencell.errors import InputError
-from evencell.files import read_bytes
+from evencell.files import read_bytes, replacing
 from evencell.profiles.uf2 import LIMIT_BYTES, uf2_problem
 
 IMAGE_NAME = "RPI_PICO-20250415-v1.25.0.uf2"
@@ -65,18 +63,9 @@ def download_image(url: str = IMAGE_URL, sha256: str = IMAGE_SHA256) -> Path:
     data = _fetch(url)
     if hash_sha256(data).hexdigest() != sha256.lower():
         raise InputError(f"The download from {url} has the wrong SHA-256; try again, or {_OWN_COPY}.")
-    partial = path.with_name(f".{token_hex(4)}.part")
-    try:
+    with replacing(path) as partial:
         path.parent.mkdir(parents=True, exist_ok=True)
         partial.write_bytes(data)
-        os.replace(partial, path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path} ({error.strerror}); check permissions and free space, or {_OWN_COPY}."
-        ) from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
     return path
 
 
