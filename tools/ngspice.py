@@ -4,13 +4,14 @@ import hashlib
 import re
 import subprocess
 import tempfile
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from evencell.errors import EvencellError
-from evencell.waveforms.reference import rms_error
+from evencell.waveforms.reference import Reference, rms_error
 
 REFERENCES = Path(__file__).resolve().parents[1] / "hil_tests" / "references"
 
@@ -18,6 +19,7 @@ _PARAMETER = re.compile(r"^\.param (\w+)=([-+.e\d]+)$", re.MULTILINE)
 _SETTLED = 0.002  # RMS change from one repeat to the next
 
 Signal = NDArray[np.float64]
+Changes = tuple[tuple[int, int], ...]  # of the gates: the time in nanoseconds, and a bit for each
 
 
 def make_deck(path: Path, changes: dict[str, float]) -> tuple[dict[str, float], str]:
@@ -27,9 +29,9 @@ def make_deck(path: Path, changes: dict[str, float]) -> tuple[dict[str, float], 
     return parameters, _PARAMETER.sub(lambda line: f".param {line[1]}={parameters[line[1]]:g}", netlist)
 
 
-def run_netlist(path: Path, changes: dict[str, float]) -> tuple[dict[str, float], dict[str, Signal]]:
-    parameters, deck = make_deck(path, changes)
-    return parameters, run_ngspice(deck)
+def settling_repeats(parameters: dict[str, float]) -> float:
+    """Those before the one that is stored. A circuit that starts each period from rest names none."""
+    return parameters.get("settling_repeats", 2)
 
 
 def origin_of(path: Path) -> str:
@@ -50,24 +52,61 @@ def run_ngspice(deck: str) -> dict[str, Signal]:
     return dict(zip(names, np.frombuffer(values).reshape(-1, len(names)).T, strict=True))
 
 
-def settled_repeat(time_s: Signal, current_a: Signal, repeat_ns: int, grid_ns: int) -> tuple[Signal, Signal]:
-    """The repeat that starts at time 0, on a uniform grid. It must match the one before it."""
-    grid_s = np.arange(0, repeat_ns, grid_ns) / 1e9
-    last_a, before_a = (np.interp(grid_s - back_s, time_s, current_a) for back_s in (0, repeat_ns / 1e9))
-    if (change := rms_error(before_a, last_a)) > _SETTLED:
-        raise EvencellError(f"The current still changes by {change:.2%} a repeat; let it settle for longer.")
-    return grid_s, last_a
+class Run:
+    """A netlist's signals, with time 0 at the start of the repeat that is stored."""
 
+    def __init__(
+        self, netlist: Path, changes: dict[str, float], gate_delay_s: float = 0, periods: float = 1
+    ) -> None:
+        """A gate switches halfway up the netlist's edge, which takes `gate_delay_s`. A repeat has `periods`."""
+        parameters, deck = make_deck(netlist, changes)
+        self.netlist, self.signals = netlist, run_ngspice(deck)
+        self.repeat_ns = round(periods * parameters["period_ns"])
+        self.parameters = parameters | {"repeat_ns": self.repeat_ns}
+        self._repeat_s = self.repeat_ns / 1e9
+        self._time_s = self.signals["time"] - settling_repeats(parameters) * self._repeat_s - gate_delay_s
 
-def gate_changes(time_s: Signal, gates: list[Signal], repeat_ns: int) -> tuple[tuple[int, int], ...]:
-    masks = sum(((volts > 0.5) << bit for bit, volts in enumerate(gates)), np.zeros(len(time_s), int))
-    # Rounding to 10 ns joins gates that cross on different solver steps of one edge.
-    changes = {0: int(masks[0])}
-    for index in np.flatnonzero(np.diff(masks)) + 1:
-        changes[max(0, round(time_s[index] * 1e8) * 10)] = int(masks[index])
-    return tuple((time_ns, mask) for time_ns, mask in changes.items() if time_ns < repeat_ns)
+    def drawn_a(self, source: str) -> float:
+        """The mean that a source gives. SPICE counts current into its positive terminal."""
+        time_s, end_s = self._time_s, self._repeat_s
+        inside_s = np.concatenate(([0], time_s[(time_s > 0) & (time_s < end_s)], [end_s]))
+        into_a = np.interp(inside_s, time_s, self.signals[f"i({source})"])
+        return -float(np.trapezoid(into_a, inside_s) / end_s)
 
+    def gate_changes(self, nodes: Sequence[str]) -> Changes:
+        masks = np.sum([(self.signals[f"v({node})"] > 0.5) << bit for bit, node in enumerate(nodes)], axis=0)
+        # Rounding to 10 ns joins gates that cross on different solver steps of one edge.
+        changes = {0: int(masks[0])}
+        for index in np.flatnonzero(np.diff(masks)) + 1:
+            changes[max(0, round(self._time_s[index] * 1e8) * 10)] = int(masks[index])
+        return tuple((time_ns, mask) for time_ns, mask in changes.items() if time_ns < self.repeat_ns)
 
-def mean(time_s: Signal, values: Signal, duration_s: float) -> float:
-    inside_s = np.concatenate(([0], time_s[(time_s > 0) & (time_s < duration_s)], [duration_s]))
-    return float(np.trapezoid(np.interp(inside_s, time_s, values), inside_s) / duration_s)
+    def reference(
+        self,
+        ammeters: Sequence[str],
+        grid_ns: int,
+        gate_changes: Changes,
+        cell_current_a: Iterable[float],
+        probe: float = 1,
+        settled: float = _SETTLED,
+    ) -> Reference:
+        """The waveform of ammeter number `probe`, which must match the repeat before it; the peak of them all."""
+        currents_a = np.array([self.signals[f"i({name})"] for name in ammeters])
+        grid_s = np.arange(0, self.repeat_ns, grid_ns) / 1e9
+        last_a, before_a = (
+            np.interp(grid_s - back_s, self._time_s, currents_a[round(probe) - 1])
+            for back_s in (0, self._repeat_s)
+        )
+        if (change := rms_error(before_a, last_a)) > settled:
+            raise EvencellError(
+                f"The current still changes by {change:.2%} a repeat; let it settle for longer."
+            )
+        return Reference(
+            origin=origin_of(self.netlist),
+            parameters=dict(self.parameters),
+            time_s=grid_s,
+            current_a=last_a,
+            gate_changes=gate_changes,
+            cell_current_a=tuple(cell_current_a),
+            peak_current_a=float(np.abs(currents_a[:, self._time_s >= 0]).max()),
+        )

@@ -1,9 +1,7 @@
 """The stored waveforms of the dual-cell link."""
 
-import numpy as np
-
 from evencell.waveforms.reference import Reference
-from ngspice import REFERENCES, gate_changes, mean, origin_of, run_netlist, settled_repeat
+from ngspice import REFERENCES, Run
 
 NETLIST = REFERENCES / "dual-cell" / "link.cir"
 
@@ -24,21 +22,8 @@ _GATE_DELAY_S = 0.1e-9  # half of the netlist's edge
 
 
 def simulate(changes: dict[str, float]) -> Reference:
-    parameters, signals = run_netlist(NETLIST, changes)
-    parameters["repeat_ns"] = repeat_ns = round(parameters["period_ns"])
-    repeat_s = repeat_ns / 1e9
-    time_s = signals["time"] - parameters["settling_repeats"] * repeat_s - _GATE_DELAY_S
-    winding_a = signals["i(vwinding)"]
-    grid_s, current_a = settled_repeat(time_s, winding_a, repeat_ns, _GRID_NS)
-
-    # SPICE counts current into a source's positive terminal.
-    parameters["aux_current_a"] = mean(time_s, signals["i(vaux)"], repeat_s)
-    return Reference(
-        origin=origin_of(NETLIST),
-        parameters=parameters,
-        time_s=grid_s,
-        current_a=current_a,
-        gate_changes=gate_changes(time_s, [signals[f"v({name})"] for name in _GATES], repeat_ns),
-        cell_current_a=tuple(-mean(time_s, signals[f"i(vcell{cell})"], repeat_s) for cell in (1, 2)),
-        peak_current_a=float(np.abs(winding_a[time_s >= 0]).max()),
+    run = Run(NETLIST, changes, _GATE_DELAY_S)
+    run.parameters["aux_current_a"] = -run.drawn_a("vaux")
+    return run.reference(
+        ["vwinding"], _GRID_NS, run.gate_changes(_GATES), map(run.drawn_a, ("vcell1", "vcell2"))
     )

@@ -1,9 +1,7 @@
 """The stored waveforms of the flyback ring: one winding's current each, over one period."""
 
-import numpy as np
-
 from evencell.waveforms.reference import Reference
-from ngspice import REFERENCES, gate_changes, mean, origin_of, run_netlist, settled_repeat
+from ngspice import REFERENCES, Run
 
 NETLIST = REFERENCES / "flyback" / "ring.cir"
 
@@ -37,25 +35,13 @@ _GATE_DELAY_S = 1e-9  # half of the netlist's edge
 
 
 def simulate(changes: dict[str, float]) -> Reference:
-    parameters, signals = run_netlist(NETLIST, changes)
-    parameters["repeat_ns"] = repeat_ns = round(parameters["period_ns"])
-    repeat_s = repeat_ns / 1e9
-    time_s = signals["time"] - 2 * repeat_s - _GATE_DELAY_S
-    bridges = range(1, round(parameters["bridges"]) + 1)
+    run = Run(NETLIST, changes, _GATE_DELAY_S)
+    bridges = range(1, round(run.parameters["bridges"]) + 1)
     halves = [(bridge, half) for bridge in bridges for half in ("lower", "upper")]
-    windings_a = [signals[f"i(v.x{bridge}.x{half}.vsense)"] for bridge, half in halves]
-    probed_a = windings_a[round(parameters["probe"]) - 1]
-    grid_s, current_a = settled_repeat(time_s, probed_a, repeat_ns, _GRID_NS)
-
-    return Reference(
-        origin=origin_of(NETLIST),
-        parameters=parameters,
-        time_s=grid_s,
-        current_a=current_a,
-        gate_changes=gate_changes(time_s, [signals[f"v(x{bridge}.g)"] for bridge in bridges], repeat_ns),
-        # SPICE counts current into a source's positive terminal.
-        cell_current_a=tuple(
-            -mean(time_s, signals[f"i(v.x{bridge}.v{half})"], repeat_s) for bridge, half in halves
-        ),
-        peak_current_a=max(float(np.abs(amperes[time_s >= 0]).max()) for amperes in windings_a),
+    return run.reference(
+        [f"v.x{bridge}.x{half}.vsense" for bridge, half in halves],
+        _GRID_NS,
+        run.gate_changes([f"x{bridge}.g" for bridge in bridges]),
+        [run.drawn_a(f"v.x{bridge}.v{half}") for bridge, half in halves],
+        run.parameters["probe"],
     )

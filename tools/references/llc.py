@@ -2,10 +2,8 @@
 
 import functools
 
-import numpy as np
-
 from evencell.waveforms.reference import Reference
-from ngspice import REFERENCES, Signal, mean, origin_of, run_netlist, settled_repeat
+from ngspice import REFERENCES, Run
 
 NETLIST = REFERENCES / "llc" / "equalizer.cir"
 
@@ -34,28 +32,19 @@ CASES: dict[str, dict[str, float]] = {
 
 
 @functools.cache
-def _run(changes: tuple[tuple[str, float], ...]) -> tuple[dict[str, float], dict[str, Signal]]:
-    return run_netlist(NETLIST, dict(changes))
+def _run(changes: tuple[tuple[str, float], ...]) -> Run:
+    return Run(NETLIST, dict(changes), _GATE_DELAY_S)
 
 
 def simulate(changes: dict[str, float]) -> Reference:
-    parameters, signals = _run(tuple(change for change in changes.items() if change[0] != "probe"))
-    period_ns, on_time_ns = round(parameters["period_ns"]), round(parameters["on_time_ns"])
-    period_s = period_ns / 1e9
-    time_s = signals["time"] - parameters["settling_repeats"] * period_s - _GATE_DELAY_S
-    tanks_a = {number: signals[f"i(v.x{number}.vtank)"] for number in _CELLS}
-    probed_a = tanks_a[int(changes["probe"])]
-    grid_s, current_a = settled_repeat(time_s, probed_a, period_ns, _GRID_NS)
-
+    run = _run(tuple(change for change in changes.items() if change[0] != "probe"))
+    run.parameters["probe"] = changes["probe"]
     # The gates are plain pulse sources, so their edges are the parameters themselves.
-    half_ns = period_ns // 2
-    return Reference(
-        origin=origin_of(NETLIST),
-        parameters=parameters | {"probe": changes["probe"], "repeat_ns": period_ns},
-        time_s=grid_s,
-        current_a=current_a,
-        gate_changes=((0, 1), (on_time_ns, 0), (half_ns, 2), (half_ns + on_time_ns, 0)),
-        # SPICE counts current into a source's positive terminal.
-        cell_current_a=tuple(-mean(time_s, signals[f"i(v{number})"], period_s) for number in _CELLS),
-        peak_current_a=max(float(np.abs(tank_a[time_s >= 0]).max()) for tank_a in tanks_a.values()),
+    on_ns, half_ns = round(run.parameters["on_time_ns"]), run.repeat_ns // 2
+    return run.reference(
+        [f"v.x{number}.vtank" for number in _CELLS],
+        _GRID_NS,
+        ((0, 1), (on_ns, 0), (half_ns, 2), (half_ns + on_ns, 0)),
+        [run.drawn_a(f"v{number}") for number in _CELLS],
+        changes["probe"],
     )

@@ -1,9 +1,7 @@
 """The stored waveforms of the master's multi-port converter."""
 
-import numpy as np
-
 from evencell.waveforms.reference import Reference
-from ngspice import REFERENCES, gate_changes, mean, origin_of, run_netlist, settled_repeat
+from ngspice import REFERENCES, Run
 
 NETLIST = REFERENCES / "master" / "ports.cir"
 
@@ -25,24 +23,13 @@ _GATE_DELAY_S = 0.1e-9  # half of the netlist's edge
 
 
 def simulate(changes: dict[str, float]) -> Reference:
-    parameters, signals = run_netlist(NETLIST, changes)
-    parameters["repeat_ns"] = repeat_ns = round(parameters["period_ns"])
-    repeat_s = repeat_ns / 1e9
-    time_s = signals["time"] - parameters["settling_repeats"] * repeat_s - _GATE_DELAY_S
-    ports = range(1, round(parameters["ports"]) + 1)
-    windings_a = [signals[f"i(v.x{port}.vwinding)"] for port in ports]
-    grid_s, current_a = settled_repeat(
-        time_s, windings_a[round(parameters["probed_port"]) - 1], repeat_ns, _GRID_NS
-    )
-    # SPICE counts current into a source's positive terminal. A pack carries the mean of its two halves.
-    packs_a = [-(signals[f"i(v.x{port}.vupper)"] + signals[f"i(v.x{port}.vlower)"]) / 2 for port in ports]
-    gates = [signals[f"v({side}{port})"] for port in ports for side in "hl"]
-    return Reference(
-        origin=origin_of(NETLIST),
-        parameters=parameters,
-        time_s=grid_s,
-        current_a=current_a,
-        gate_changes=gate_changes(time_s, gates, repeat_ns),
-        cell_current_a=tuple(mean(time_s, pack_a, repeat_s) for pack_a in packs_a),
-        peak_current_a=float(np.abs(windings_a)[:, time_s >= 0].max()),
+    run = Run(NETLIST, changes, _GATE_DELAY_S)
+    ports = range(1, round(run.parameters["ports"]) + 1)
+    return run.reference(
+        [f"v.x{port}.vwinding" for port in ports],
+        _GRID_NS,
+        run.gate_changes([f"{side}{port}" for port in ports for side in "hl"]),
+        # A pack carries the mean of its two halves.
+        [(run.drawn_a(f"v.x{port}.vupper") + run.drawn_a(f"v.x{port}.vlower")) / 2 for port in ports],
+        run.parameters["probed_port"],
     )

@@ -1,10 +1,8 @@
 """The stored waveforms of a slave's link. ngspice itself finds the threshold that gives each case's current."""
 
-import numpy as np
-
 from evencell.errors import EvencellError
-from evencell.waveforms.reference import Reference, rms_error
-from ngspice import REFERENCES, gate_changes, mean, origin_of, run_netlist
+from evencell.waveforms.reference import Reference
+from ngspice import REFERENCES, Run
 
 NETLIST = REFERENCES / "slave" / "link.cir"
 
@@ -35,22 +33,8 @@ def simulate(changes: dict[str, float]) -> Reference:
 
 
 def _run(changes: dict[str, float]) -> Reference:
-    parameters, signals = run_netlist(NETLIST, changes)
-    parameters["repeat_ns"] = repeat_ns = round(parameters["period_ns"])
-    repeat_s = repeat_ns / 1e9
-    time_s = signals["time"] - parameters["settling_repeats"] * repeat_s
-    grid_s = np.arange(0, repeat_ns, _GRID_NS) / 1e9
-    inductor_a = signals["i(vinductor)"]
-    current_a = np.interp(grid_s, time_s, inductor_a)
-    if (change := rms_error(np.interp(grid_s - repeat_s, time_s, inductor_a), current_a)) > _SETTLED:
-        raise EvencellError(f"The current still changes by {change:.2%} a period; raise settling_repeats.")
-    return Reference(
-        origin=origin_of(NETLIST),
-        parameters=parameters,
-        time_s=grid_s,
-        current_a=current_a,
-        gate_changes=gate_changes(time_s, [signals["v(low)"], signals["v(high)"]], repeat_ns),
-        # SPICE counts current into a source's positive terminal.
-        cell_current_a=tuple(-mean(time_s, signals[f"i(v{cell})"], repeat_s) for cell in ("lower", "upper")),
-        peak_current_a=float(np.abs(inductor_a[time_s >= 0]).max()),
+    run = Run(NETLIST, changes)
+    cells_a = map(run.drawn_a, ("vlower", "vupper"))
+    return run.reference(
+        ["vinductor"], _GRID_NS, run.gate_changes(("low", "high")), cells_a, settled=_SETTLED
     )

@@ -1,9 +1,7 @@
 """The stored waveforms of one ZCS module."""
 
-import numpy as np
-
 from evencell.waveforms.reference import Reference
-from ngspice import REFERENCES, gate_changes, mean, origin_of, run_netlist, settled_repeat
+from ngspice import REFERENCES, Run, make_deck
 
 NETLIST = REFERENCES / "zcs" / "module.cir"
 
@@ -45,26 +43,7 @@ _GATE_DELAY_S = 1e-9  # half of the netlist's edge
 
 
 def simulate(changes: dict[str, float]) -> Reference:
-    parameters, signals = run_netlist(NETLIST, changes)
-
-    parameters["repeat_ns"] = repeat_ns = round(2 * parameters["dwell_cycles"] * parameters["period_ns"])
-    repeat_s = repeat_ns / 1e9
-    time_s = signals["time"] - parameters["settling_repeats"] * repeat_s - _GATE_DELAY_S
-    tank_a = signals["i(vtank)"]
-    grid_s, current_a = settled_repeat(
-        time_s, tank_a, repeat_ns, max(_FINEST_GRID_NS, repeat_ns // _MOST_SAMPLES)
-    )
-
-    return Reference(
-        origin=origin_of(NETLIST),
-        parameters=parameters,
-        time_s=grid_s,
-        current_a=current_a,
-        gate_changes=gate_changes(time_s, [signals[f"v({name})"] for name in _GATES], repeat_ns),
-        # SPICE counts current into a source's positive terminal.
-        cell_current_a=(
-            -mean(time_s, signals["i(vlower)"], repeat_s),
-            -mean(time_s, signals["i(vupper)"], repeat_s),
-        ),
-        peak_current_a=float(np.abs(tank_a[time_s >= 0]).max()),
-    )
+    dwell_cycles = make_deck(NETLIST, changes)[0]["dwell_cycles"]
+    run = Run(NETLIST, changes, _GATE_DELAY_S, periods=2 * dwell_cycles)
+    grid_ns = max(_FINEST_GRID_NS, run.repeat_ns // _MOST_SAMPLES)
+    return run.reference(["vtank"], grid_ns, run.gate_changes(_GATES), map(run.drawn_a, ("vlower", "vupper")))
