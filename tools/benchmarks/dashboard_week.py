@@ -15,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import needs
 from browser import chromium, dashboard
 from recording_week import SPIKE_MV, TARGET_S, write_week
+from targets import verdict
 
 if TYPE_CHECKING:
     from playwright.sync_api import Browser
@@ -69,11 +70,8 @@ def benchmark(week: Path, hour: Path) -> bool:
             runs = [open_once(browser, path) for _ in range(RUNS)]
             *times_s, highest_v = map(statistics.median, zip(*runs, strict=True))
             print(label, "".join(f"{time_s:8.2f}" for time_s in times_s), f"  highest {highest_v} V")
-    met: bool = times_s[2] < TARGET_S and highest_v == SPIKE_MV / 1000
-    print(
-        f"{'met' if met else 'MISSED'}: {TARGET_S} s from the command to the charts, with the one-frame spike"
-    )
-    return met
+    met = times_s[2] < TARGET_S and highest_v == SPIKE_MV / 1000
+    return verdict(met, f"{TARGET_S} s from the command to the charts, with the one-frame spike")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from evencell.profiles.build import Recipe
 from evencell.profiles.load import load_profile
 from evencell.sim.stages.dual_cell import DualCellStage
 from evencell.studies.runs import circuit_of, mean_currents_a, virtual_port
+from targets import verdict
 
 # For each mode: the cells, the offset in amperes and the power in watts.
 POINTS = {1: ((4.0, 3.0), 15, 40), 2: ((4.0, 3.5), 15, -40), 3: ((4.0, 3.5), 6, 40)}
@@ -51,7 +52,7 @@ def measure(mode: int, order: int, leakage_percent: int, error_mv: int, held: bo
     return Outcome(offset_error_a, power_error, max(outside, default=0) * TICK_S, peak_a)
 
 
-def main() -> int:
+def main() -> bool:
     met = True
     for held, mode in itertools.product((True, False), POINTS):
         corners = itertools.product((1, -1), (-20, 20), (-5, 5))
@@ -65,8 +66,8 @@ def main() -> int:
             f" peak {max(outcome.peak_a for outcome in outcomes):.1f} A",
             flush=True,
         )
-    return not met
+    return verdict(met, f"the offset within {OFFSET_WITHIN_A} A and the power within {POWER_WITHIN:.0%}")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(not main())

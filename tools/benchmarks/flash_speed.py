@@ -3,12 +3,10 @@
 import argparse
 import contextlib
 import json
-import resource
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,13 +14,12 @@ from evencell.device.export import write_folder
 from evencell.profiles.build import Recipe, build
 from evencell.profiles.load import load_profile
 from evencell.sim.virtual.interpreter import ARCH
-
-PYTHON = [sys.executable, "-m"]
+from targets import time_python, verdict
 
 
 @contextlib.contextmanager
 def blank_board(board: str) -> Iterator[str]:
-    command = [*PYTHON, "evencell", "virtual", "--board", board, "--blank", "--json"]
+    command = [sys.executable, "-m", "evencell", "virtual", "--board", board, "--blank", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             assert server.stdout
@@ -32,9 +29,7 @@ def blank_board(board: str) -> Iterator[str]:
 
 
 def wall_and_cpu_s(*command: str) -> tuple[float, float]:
-    began_s, began_cpu_s = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run([*PYTHON, *command], check=True, capture_output=True)
-    return time.perf_counter() - began_s, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - began_cpu_s
+    return time_python("-m", *command)[:2]
 
 
 if __name__ == "__main__":
@@ -66,4 +61,6 @@ if __name__ == "__main__":
     }
     for row, (wall_s, cpu_s) in medians.items():
         print(f"  {row:16} {wall_s:6.2f} s, with {cpu_s:5.2f} s of the tool's CPU time")
-    sys.exit(medians["evencell flash"][0] > medians["mpremote cp -r"][0])
+    sys.exit(
+        not verdict(medians["evencell flash"][0] <= medians["mpremote cp -r"][0], "as quick as mpremote")
+    )

@@ -7,6 +7,7 @@ import sys
 from evencell.profiles.converters.flyback import Profile
 from evencell.profiles.load import load_profile
 from evencell.studies.flyback_packs import WATCH_S, balance_pack, random_cell_v
+from targets import verdict
 
 LIMIT_S = 3600
 
@@ -33,9 +34,8 @@ def campaign(board: str, overrides: list[str], packs: int) -> bool:
         ("restarts", [run.restarts for run in runs]),
     ):
         print(f"  {label:21} median {statistics.median(values):7.2f}, largest {max(values):7.2f}", flush=True)
-    if failed:
-        print(f"  MISSED by {board}, with the seeds {failed}")
-    return not failed
+    seeds = f"; not so with the seeds {failed}" * bool(failed)
+    return verdict(not failed, f"{board} levels every pack within its limits, and stays idle{seeds}")
 
 
 if __name__ == "__main__":

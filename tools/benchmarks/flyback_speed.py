@@ -8,18 +8,24 @@ import sys
 from evencell.profiles.converters.flyback import Profile
 from evencell.profiles.load import load_profile
 from evencell.studies.flyback_packs import PackRun, balance_pack, random_cell_v
+from targets import verdict
 
 LIMIT_S = 3600
 # The conventional method gets the longest pulse that the same peak limit and the reset allow.
 CONVENTIONAL = ["method=conventional", "t1_ns=6000"]
 
 
+def times_as_fast(own_s: float | None, conventional_s: float | None) -> float:
+    """None is never, which beats nothing."""
+    return (conventional_s or math.inf) / own_s if own_s else 0.0
+
+
 def halving_ratio(own: PackRun, conventional: PackRun) -> float:
-    return (conventional.halved_after_s or math.inf) / (own.halved_after_s or LIMIT_S)
+    return times_as_fast(own.halved_after_s, conventional.halved_after_s)
 
 
 def balancing_ratio(own: PackRun, conventional: PackRun) -> float:
-    return (conventional.idle_after_s or math.inf) / (own.idle_after_s or LIMIT_S)
+    return times_as_fast(own.idle_after_s, conventional.idle_after_s)
 
 
 def describe(run: PackRun) -> str:
@@ -56,7 +62,7 @@ def compare(board: str, packs: int) -> bool:
         f" the conventional method never balanced {balancing.count(math.inf)}",
         flush=True,
     )
-    return statistics.median(balancing) > 1
+    return verdict(statistics.median(balancing) > 1, f"{board} beats the conventional method, in the median")
 
 
 if __name__ == "__main__":

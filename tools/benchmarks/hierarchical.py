@@ -1,28 +1,25 @@
 """The system of four virtual boards: the demo's cost, the bus's load, and how soon each fault ends safely."""
 
 import json
-import resource
-import subprocess
 import sys
-import time
 from collections.abc import Callable
 
 from evencell.device.ports import open_port
 from evencell.studies.hierarchical import String, corrupt, lose, repeat_first
+from targets import time_python, verdict
 
 _WATCHED_S = 1.4  # less than a watchdog takes
 
 
-def demo() -> None:
-    began_s = time.monotonic()
-    command = [sys.executable, "-m", "evencell", "demo", "--board", "hierarchical", "--json"]
-    run = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+def demo() -> bool:
+    wall_s, cpu_s, output = time_python("-m", "evencell", "demo", "--board", "hierarchical", "--json")
+    run = json.loads(output)
     spreads = [100 * (max(run[key]) - min(run[key])) for key in ("initial_soc", "final_soc")]
     print(
         f"demo: SOC spread {spreads[0]:.1f} to {spreads[1]:.2f} points in {run['elapsed_s']:.1f} s of board time;"
-        f" {used.ru_utime + used.ru_stime:.1f} s of CPU, {time.monotonic() - began_s:.1f} s of wall time"
+        f" {cpu_s:.1f} s of CPU, {wall_s:.1f} s of wall time"
     )
+    return verdict(run["balanced"], "the demo ends balanced")
 
 
 def short(string: String) -> None:
@@ -55,8 +52,7 @@ def watch(name: str, string: String) -> bool:
 
 
 def main() -> bool:
-    demo()
-    met = True
+    balanced, met = demo(), True
     for number, (name, harm) in enumerate(HARMS.items()):
         with open_port("virtual:hierarchical") as port:
             string = String(port)
@@ -69,8 +65,7 @@ def main() -> bool:
                 print(f"bus: {frames:.0f} frames a second, {load:.1%} busy")
             harm(string)
             met &= watch(name, string)
-    print(f"{'met' if met else 'MISSED'}: every fault stops pack 2's links and port within {_WATCHED_S} s")
-    return met
+    return verdict(met, f"every fault stops pack 2's links and port within {_WATCHED_S} s") and balanced
 
 
 if __name__ == "__main__":

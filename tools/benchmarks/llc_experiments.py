@@ -6,6 +6,7 @@ import sys
 import numpy as np
 
 from evencell.studies import llc
+from targets import verdict
 
 MOST_DISAGREEMENT = 0.02  # between the two levels of the model, on when the current limit ends
 
@@ -20,10 +21,7 @@ def capacitors() -> bool:
         )
         ends_s.append(limited_until_s)
     met = abs(ends_s[0] / ends_s[1] - 1) <= MOST_DISAGREEMENT
-    print(
-        f"{'met' if met else 'MISSED'}: both levels end the limit within {MOST_DISAGREEMENT:.0%} of each other"
-    )
-    return met
+    return verdict(met, f"both levels end the limit within {MOST_DISAGREEMENT:.0%} of each other")
 
 
 def mismatch() -> None:

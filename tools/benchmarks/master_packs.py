@@ -9,6 +9,7 @@ import numpy as np
 from evencell.profiles.converters.master import Profile
 from evencell.profiles.load import load_profile
 from evencell.studies import master_packs as study
+from targets import verdict
 
 MOST_OVER_BOUND = 1.1
 
@@ -73,5 +74,4 @@ if __name__ == "__main__":
     assert isinstance(master, Profile)
     met = at_rest(master, range(options.packs), options.spread)
     under_load(master, range(options.packs), options.spread, options.load)
-    print(f"{'met' if met else 'MISSED'}: every pack within 10 % of the lossless bound")
-    sys.exit(not met)
+    sys.exit(not verdict(met, f"every pack within {MOST_OVER_BOUND:g} times the lossless bound"))

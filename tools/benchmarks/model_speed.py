@@ -1,12 +1,7 @@
-"""CPU time of the switching-level models, driven by the firmware's PIO and DMA, beside ngspice's.
-
-Needs ngspice.
-"""
+"""CPU time of the switching-level models, driven by the firmware's PIO and DMA, beside ngspice's."""
 
 import argparse
 import re
-import resource
-import shutil
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,10 +11,12 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # the tools folder
 
+import needs
 from evencell.errors import EvencellError
 from evencell.waveforms.reference import rms_error
 from model_speed_boards import CASES, Case, running
-from ngspice import REFERENCES, Signal, make_deck, run_ngspice
+from ngspice import REFERENCES, Signal, make_deck, run_ngspice, settling_repeats
+from targets import children_cpu_s, verdict
 
 TARGET, MOST_ERROR = 20, 0.02
 ROUNDS, ROUND_CPU_S = 3, 0.25
@@ -45,9 +42,9 @@ class Spice:
         deck = _TRANSIENT.sub(f".save {self._signal}\n.tran {step} {to_s} {from_s} {step} uic", self._deck)
         if solver.default_tolerances:
             deck = re.sub(r"^\.options.*$", ".options itl4=100", deck, flags=re.MULTILINE)
-        began_s = _children_cpu_s()
+        began_s = children_cpu_s()
         signals = run_ngspice(deck)
-        return _children_cpu_s() - began_s, signals
+        return children_cpu_s() - began_s, signals
 
     def cpu_s_per_s(self, solver: Solver, duration_s: float) -> float:
         """The difference between two runs, so that start-up and the first period are left out."""
@@ -61,7 +58,7 @@ class Spice:
         """With each set of tolerances: the CPU time, the longest step that is close enough, and its error."""
         reference = self._reference
         repeat_s, period_ns = reference.duration_s, reference.parameters["period_ns"]
-        start_s = reference.parameters.get("settling_repeats", 2) * repeat_s
+        start_s = settling_repeats(reference.parameters) * repeat_s
         for default_tolerances in (True, False):
             for steps in STEPS_A_PERIOD:
                 solver = Solver(round(period_ns / steps), default_tolerances)
@@ -73,11 +70,6 @@ class Spice:
                 if (error := rms_error(current_a, reference.current_a)) < MOST_ERROR:
                     yield spent_s, solver, error
                     break
-
-
-def _children_cpu_s() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def compare(case: Case) -> bool:
@@ -113,7 +105,8 @@ def compare(case: Case) -> bool:
         if name in cost:
             ratios = f"{cost['stored'] / cost[name]:.0f} and {cost['coarse'] / cost[name]:.1f} times as fast"
             print(f"  {cost[name]:8.2f}  evencell, {label}; {ratios}", flush=True)
-    return error < MOST_ERROR and cost["stored"] >= TARGET * cost["solved"]
+    met = error < MOST_ERROR and cost["stored"] >= TARGET * cost["solved"]
+    return verdict(met, f"{case.board} at {TARGET} times the netlist's speed, and within {MOST_ERROR:.0%}")
 
 
 if __name__ == "__main__":
@@ -122,7 +115,6 @@ if __name__ == "__main__":
     boards = parser.parse_args().boards or list(CASES)
     if unknown := set(boards) - set(CASES):
         parser.error(f"there is no case for {min(unknown)}; choose from {', '.join(CASES)}")
-    if not shutil.which("ngspice"):
-        parser.error("ngspice is not on the PATH; install it")
+    needs.program("ngspice")
     results = [compare(CASES[board]) for board in boards]
     sys.exit(not all(results))

@@ -18,6 +18,7 @@ import serial
 import evencell
 import needs
 from pty_boards import PtyBoard, pty_boards
+from targets import verdict
 
 MOST_CORES = 0.5
 MOST_GROWTH_MB = 2.0
@@ -93,6 +94,7 @@ def benchmark(count: int, duration_s: float, folder: Path) -> bool:
                 frames + len(ticks),
                 lost + int(max(ticks[-1], last_tick) - ticks[0] + 1 - len(ticks)),
             )
+from targets import verdict
     growth_mb = max(memory_mb[10:]) - max(memory_mb[:10])
     print(f"evencell  {cores:.2f} cores; {len(recorded)} boards, {frames} frames, {lost} lost")
     print(
@@ -102,15 +104,12 @@ def benchmark(count: int, duration_s: float, folder: Path) -> bool:
 
     with pty_boards(count) as boards:
         command = [sys.executable, __file__, "--peer", str(folder / "peer.db")]
-        peer_cores, _, ticks_sent = measure([*command, *(board.port for board in boards)], boards, 2, 5)
+        peer_cores = measure([*command, *(board.port for board in boards)], boards, 2, 5)[0]
     with contextlib.closing(sqlite3.connect(folder / "peer.db")) as database:
-        (rows,) = database.execute("SELECT count(*) FROM lines").fetchone()
-    print(f"plain     {peer_cores:.2f} cores; it stored {rows / ticks_sent / count:.0%} of the frames")
+        (per_s,) = database.execute("SELECT count(*) / (max(utc) - min(utc)) FROM lines").fetchone()
+    print(f"plain     {peer_cores:.2f} cores; it stored {per_s / 100 / count:.0%} of the frames")
     met = cores < MOST_CORES and not lost and len(recorded) == count and growth_mb < MOST_GROWTH_MB
-    print(
-        f"{'met' if met else 'MISSED'}: under {MOST_CORES} cores, no frame lost, under {MOST_GROWTH_MB} MB of growth"
-    )
-    return met
+    return verdict(met, f"under {MOST_CORES} cores, no frame lost, under {MOST_GROWTH_MB} MB of growth")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import evencell
 from pty_boards import TICK_MS, pty_boards
+from targets import verdict
 
 MOST_LOST_S = 1.0
 
@@ -36,7 +37,8 @@ def benchmark(kills: int, path: Path) -> bool:
             losses_s.append(killed_s - max(run.time_s[-1], first_s))
     print(f"{readable} of {kills} kills left a sound recording with all its earlier frames; {frames} in all")
     print(f"lost by a kill: {statistics.median(losses_s):.2f} s median, {max(losses_s):.2f} s at most")
-    return readable == kills and max(losses_s) <= MOST_LOST_S
+    met = readable == kills and max(losses_s) <= MOST_LOST_S
+    return verdict(met, f"no kill harms the recording, or loses over {MOST_LOST_S:g} s")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from balancer import protocol
 from evencell.device.updates import Source
 from evencell.recording.block import Block
 from evencell.recording.writer import Writer
+from targets import verdict
 
 TARGET_S = 2.0
 CELLS, HOURS, FRAMES_AN_HOUR = 12, 168, 36_000
@@ -91,8 +92,7 @@ def benchmark(path: Path, peer_path: Path) -> bool:
         print(f"  {label:8} {cpu_s:.2f} s of CPU, {wall_s:.2f} s in all; highest {highest_v} V")
         met = met and wall_s < TARGET_S and highest_v == SPIKE_MV / 1000
     print(f"  a day as rows, with GROUP BY: {time_rows_of_a_day(peer_path):.2f} s of CPU")
-    print(f"{'met' if met else 'MISSED'}: {TARGET_S} s, with the one-frame spike in sight")
-    return met
+    return verdict(met, f"{TARGET_S} s, with the one-frame spike in sight")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from evencell.profiles.build import Recipe, build
 from evencell.profiles.load import load_profile
 from evencell.sim.assembly import make_circuit
 from evencell.studies.runs import circuit_of, virtual_port
+from targets import verdict
 
 STEPS_A = ((0, 10), (0, -10), (10, -10), (-10, 10), (10, 0), (5, 7))
 PACKS_V = {"equal cells": [3.8] * 8, "3.2 V beside 4.1 V": [3.2, 4.1] * 4}
@@ -41,8 +42,7 @@ def responses(overrides: list[str]) -> bool:
                 f" overshoot {step.overshoot:.1%}"
             )
         met &= max(errors) < 0.03 and all(step.settling_s <= 0.01 and step.overshoot < 0.1 for step in steps)
-    print(f"  {'met' if met else 'MISSED'}: 3 %, 10 ms, 10 %", flush=True)
-    return bool(met)
+    return verdict(met, "within 3 %, settled in 10 ms, under 10 % of overshoot")
 
 
 def heap(overrides: list[str]) -> tuple[int, int]:
@@ -90,10 +90,7 @@ def cost(overrides: list[str]) -> bool:
             print(f"  with the tick, the CPU is awake for {busy_us / profile.tick_ms / 1000:.0%} of the time")
     allocated, free = heap(overrides)
     met = longest_us <= 500 and not allocated and free >= LEAST_FREE_BYTES
-    print(
-        f"  {'met' if met else 'MISSED'}: 500 us with the wire ({longest_us:.0f}), no allocation, 100 KiB free"
-    )
-    return met
+    return verdict(met, f"500 us with the wire ({longest_us:.0f}), no allocation, 100 KiB free")
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import numpy as np
 import needs
 from evencell.errors import EvencellError
 from evencell.studies.drive_cycle import STEP_MS, Log, fit_model, read_log, track
+from targets import verdict
 
 SAMPLE = "cells/drive_us06_panasonic_18650pf_25c.mat"
 # A label, the start, and the points within which the estimate must come and then stay.
@@ -41,10 +42,7 @@ def score(log: Log) -> bool:
             f"{label:32} {limit}, {since_s:6.0f} s {error.max():12.1f} {np.sqrt(np.mean(error**2)):11.1f}"
             f" {run.known.mean():7.0%} {np.mean(error <= run.bound[since:]):8.0%} {np.abs(alone.error).max():12.1f}"
         )
-    print(
-        f"{'met' if met else 'MISSED'}: 3 points throughout from a correct start, and 5 from a wrong one under load"
-    )
-    return bool(met)
+    return verdict(met, "3 points throughout from a correct start, and 5 from a wrong one under load")
 
 
 if __name__ == "__main__":

@@ -10,14 +10,17 @@ import re
 import sys
 
 import needs
+from evencell.errors import BoardError
 from evencell.profiles.build import MAIN_FILE, RP2040_ARCH, Recipe, build
 from evencell.profiles.load import rp2040_names, shipped_names
 from evencell.sim.circuit import Circuit
 from evencell.sim.emulator.image import find_image
+from targets import verdict
 
 _SECTOR_BYTES = 512
 _HEAP_BYTES = 96 * 1024  # a little less than an F405's, for the profiles that are to load from files
 _TICKS = 30  # over two runs and pauses
+_LONGEST_S = 30  # of board time
 
 _STAND_INS = """
 import sys
@@ -104,8 +107,8 @@ def measure(name: str) -> tuple[int, int, int]:
     board = EmulatedBoard(Circuit(), files | {"stand_ins.py": _STAND_INS.encode()}, find_image())
     while not (found := re.search(rb"HEAP (-?\d+) (\d+) (\d+) END", board.output)):
         board.run(0.1)
-        if b">>>" in board.output and b"END" not in board.output:
-            sys.exit(f"{name} stopped: {board.output[-500:].decode(errors='replace')}")
+        if board.time_s > _LONGEST_S or (b">>>" in board.output and b"END" not in board.output):
+            raise BoardError(f"{name} stopped: {board.output[-500:].decode(errors='replace')}")
     return int(found[1]), int(found[2]), int(found[3])
 
 
@@ -122,7 +125,7 @@ def main() -> None:
         allocated, used, switching = measure(name)
         print(f"{name:16} {flash_kib:9.1f} {used / 1024:9.1f} {allocated:16} {switching:9} of {_TICKS}")
         missed |= allocated > 0 or not switching
-    sys.exit(missed)
+    sys.exit(not verdict(not missed, "each profile switches, and its ticks allocate nothing"))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from evencell.studies.comparison.fit import Entrant, enter
 from evencell.studies.comparison.load import Load
 from evencell.studies.comparison.outcome import Outcome, Trial, compare
 from evencell.studies.comparison.pack import Pack
+from targets import verdict
 
 GOAL = 1.5
 TARGET_V = 0.03
@@ -19,7 +20,7 @@ WIDTH_RANGE_V = (0.1, 0.5)
 class Contest(NamedTuple):
     range_v: tuple[float, float]
     common: list[str]
-    variants: list[list[str]]  # of the tuned profile; the first is as shipped
+    variants: list[list[str]]  # of the tuned profile; the first is as shipped, the second at the paper's peak
 
 
 CONTESTS = {
@@ -62,21 +63,25 @@ def benchmark(name: str, packs: int) -> bool:
         for seed in range(packs)
     ]
     columns = list(zip(*(compare(entrants, trial) for trial in trials), strict=True))
-    medians = []
+    medians, peaks_a = [], []
     for entrant, variant, column in zip(entrants, [[], *contest.variants], columns, strict=True):
         ratios = [time_s(paper) / time_s(own) for paper, own in zip(columns[0], column, strict=True)]
         medians.append(statistics.median(ratios))
+        peaks_a.append(max(each.peak_current_a for each in column))
         print(
             f"{' '.join([entrant.board, *variant])}: median {statistics.median(map(time_s, column)) / 3600:.1f} h;"
             f" {medians[-1]:.2f} times as fast ({min(ratios):.2f} to {max(ratios):.2f};"
             f" {sum(ratio >= GOAL for ratio in ratios)} of {packs} reach {GOAL});"
-            f" highest peak {max(each.peak_current_a for each in column):.2f} A;"
+            f" highest peak {peaks_a[-1]:.2f} A;"
             f" median loss {statistics.median(each.energy_lost_j for each in column) / 3600:.2f} Wh",
             flush=True,
         )
-    met = medians[1] >= GOAL
-    print(f"  {'met' if met else 'MISSED'}: {name}-fast is {GOAL} times as fast, in the median", flush=True)
-    return met
+    goal = f"{name}-fast is {GOAL} times as fast, in the median"
+    as_shipped = verdict(medians[1] >= GOAL, goal)
+    return (
+        verdict(medians[2] >= GOAL and peaks_a[2] <= peaks_a[0], f"{goal}, at no higher a peak")
+        and as_shipped
+    )
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import time
 
 from evencell.device.board import Board
 from evencell.device.ports import open_port
+from targets import verdict
 
 TARGET = 200
 
@@ -37,8 +38,6 @@ if __name__ == "__main__":
     print(
         f"{options.board}, {running.description.tick_ms} ms tick, soft start and every telemetry frame included"
     )
-    print(
-        f"  skipping repeats       {averaged:7.1f} times real time over {options.duration:.0f} s (target {TARGET})"
-    )
+    print(f"  skipping repeats       {averaged:7.1f} times real time over {options.duration:.0f} s")
     print(f"  every switching cycle  {exact:7.2f} times real time")
-    sys.exit(averaged < TARGET)
+    sys.exit(not verdict(averaged >= TARGET, f"{TARGET} times real time"))
