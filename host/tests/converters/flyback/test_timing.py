@@ -1,5 +1,6 @@
 """The derived pulses keep the peak in its limit and reset every winding; impossible profiles are refused."""
 
+import itertools
 import random
 from dataclasses import replace
 
@@ -24,20 +25,23 @@ PROFILES = [
 
 @pytest.mark.parametrize("case", PROFILES, ids=" ".join)
 def test_a_search_finds_no_pack_or_pattern_that_beats_the_timing(case):
-    """Climbs towards the worst, over every bridge's pattern and both ends of every cell's range."""
+    """Climbs towards the worst, over every bridge's pattern, every cell's range and the inductors' corners."""
     profile, draw = load_profile(case[0], case[1:]), random.Random(1)
-    parts, share = profile.ring.parts(profile.bridges), 1 - profile.ring.tolerance_pct / 100
-    ring = Ring(replace(parts, magnetizing_h=parts.magnetizing_h * share, series_h=parts.series_h * share))
+    parts, tolerance = profile.ring.parts(profile.bridges), profile.ring.tolerance_pct / 100
+    rings = [
+        Ring(replace(parts, magnetizing_h=parts.magnetizing_h * lm, series_h=parts.series_h * lf))
+        for lm, lf in itertools.product((1 - tolerance, 1 + tolerance), repeat=2)
+    ]
     patterns = [1] if profile.control.method == "conventional" else [0, 1, 2]
     assert profile.ladder()[0].floor_mv == profile.settings["undervoltage_mv"]
 
-    def used(rung, bridges):
+    def used(rung, ring, bridges):
         masks = [sum((own[0] == pattern) << n for n, own in enumerate(bridges)) for pattern in (1, 2)]
         steps = [(masks[0], rung.t1_ns * 1e-9), (masks[1], rung.t2_ns * 1e-9), (0, 1e-3)]
         outcome = ring.play(steps, ring.at_rest, tuple(volts for own in bridges for volts in own[1:]))
         return (
             1000 * outcome.peak_a / profile.gates.peak_current_ma,
-            1e9 * outcome.conducting_s / profile.period_ns,
+            (1e9 * outcome.conducting_s + 100) / profile.period_ns,
         )
 
     def any_bridge(rung):
@@ -47,11 +51,12 @@ def test_a_search_finds_no_pack_or_pattern_that_beats_the_timing(case):
     for rung in (profile.ladder()[0], profile.ladder()[-1]):
         worst = [0.0, 0.0]
         for limit in range(2):
-            bridges = [any_bridge(rung) for _ in range(profile.bridges)]
+            ring, bridges = rings[0], [any_bridge(rung) for _ in range(profile.bridges)]
             for _ in range(200):
                 trial = [any_bridge(rung) if draw.random() < 1.2 / len(bridges) else own for own in bridges]
-                if (share_used := used(rung, trial)[limit]) > worst[limit]:
-                    bridges, worst[limit] = trial, share_used
+                other = draw.choice([ring, draw.choice(rings)])
+                if (share_used := used(rung, other, trial)[limit]) > worst[limit]:
+                    ring, bridges, worst[limit] = other, trial, share_used
         assert max(worst) < 1
         assert max(worst) > 0.9 or rung.t1_ns == profile.gates.t1_ns, "shorter than it need be"
 
