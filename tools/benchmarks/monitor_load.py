@@ -90,11 +90,8 @@ def benchmark(count: int, duration_s: float, folder: Path) -> bool:
         recorded = recording.boards()
         for board in recorded:
             ticks = np.rint(recording.series(board.serial).time_s * 100)
-            frames, lost = (
-                frames + len(ticks),
-                lost + int(max(ticks[-1], last_tick) - ticks[0] + 1 - len(ticks)),
-            )
-from targets import verdict
+            frames += len(ticks)
+            lost += int(max(ticks[-1], last_tick) - ticks[0] + 1 - len(ticks))
     growth_mb = max(memory_mb[10:]) - max(memory_mb[:10])
     print(f"evencell  {cores:.2f} cores; {len(recorded)} boards, {frames} frames, {lost} lost")
     print(

@@ -8,9 +8,9 @@ import pytest
 
 from balancer.gates.dual_cell_table import TABLE_WORDS, Modulator
 from evencell.hil.dual_cell import NAMES, PAIRS, mean_theta_ns, pulses_ns, split_periods, timing_faults
-from evencell.sim.virtual.pio import NEVER, Block
+from evencell.sim.virtual.pio import NEVER
 from evencell.waveforms.gates import hand_over_violations
-from pio_pins import Pins
+from pio_pins import Pins, play_as_loaded
 from support import changed_firmware, fault_list, running
 
 FAULT_GPIO = 22
@@ -18,25 +18,15 @@ FAULT_GPIO = 22
 
 @pytest.fixture(scope="module")
 def play():
-    """Plays tables on the program as the firmware itself loaded and configured it."""
     with running("autostart=0", board="dual-cell") as board:
-        loaded = board.port.simulation.chip.blocks[0]
+        simulation = board.port.simulation
 
     def play(modulator, points, fault_from=NEVER):
-        pins = Pins(FAULT_GPIO, fault_from)
-        block = Block(0, pins)
-        block.instructions = loaded.instructions
-        machine = block.machines[0]
-        kept = {key: value for key, value in vars(loaded.machines[0]).items() if isinstance(value, int)}
-        vars(machine).update(kept, enabled=True, due=0)
-        table = array("I", [0] * TABLE_WORDS)
+        table, words = array("I", [0] * TABLE_WORDS), []
         for theta_q4, phase in points:
             modulator.write(table, theta_q4, phase)
-            machine.tx.extend(table)
-        machine.tx.extend([0] * TABLE_WORDS)
-        while machine.due != NEVER:
-            machine.step()
-        return pins.changes
+            words += table
+        return play_as_loaded(simulation, words + [0] * TABLE_WORDS, Pins(FAULT_GPIO, fault_from))
 
     return play
 

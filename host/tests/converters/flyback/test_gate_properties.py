@@ -1,8 +1,5 @@
 """No profile, change of pattern or stop gives a P1/P2 overlap, a long pulse or a misplaced edge."""
 
-import runpy
-import sys
-import types
 from array import array
 
 import pytest
@@ -12,9 +9,9 @@ from hypothesis import strategies as st
 from balancer.gates.flyback_table import Sequence
 from evencell.hil.flyback import Period, period_differences, pulses, unsafe_pulses
 from evencell.profiles.load import load_profile
-from evencell.sim.virtual.guest import assembler
-from evencell.sim.virtual.pio import Block
+from evencell.sim.virtual.pio import NEVER, Block
 from evencell.waveforms.gates import only
+from pio_pins import Pins, gate_module
 from support import BOTH_KINDS, changed_firmware, evencell_json, fault_list, long, running
 
 FAULT_GPIO = 22
@@ -37,21 +34,14 @@ def tables(draw):
 
 @pytest.fixture(scope="module")
 def gates():
-    rp2 = types.SimpleNamespace(
-        asm_pio=assembler.asm_pio, PIO=types.SimpleNamespace(OUT_LOW=2, SHIFT_RIGHT=1)
-    )
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(sys.modules, "rp2", rp2)
-        patch.setitem(sys.modules, "uctypes", types.SimpleNamespace(addressof=id))
-        # Run afresh and not imported, so that no other test gets modules made with these stand-ins.
-        return runpy.run_module("balancer.gates.flyback") | runpy.run_module("balancer.gates.feed")
+    return gate_module("flyback") | gate_module("feed")
 
 
-class Player:
+class Player(Pins):
     """The PIO program with the words of some tables in its FIFO."""
 
-    def __init__(self, gates, frequency_hz, periods, fault_clock=1 << 60):
-        self.changes, self.fault_clock = [(-1000, 0)], fault_clock
+    def __init__(self, gates, frequency_hz, periods, fault_clock=NEVER):
+        super().__init__(FAULT_GPIO, fault_clock)
         program, block = gates["flyback_program"](8), Block(0, self)
         block.instructions[: len(program[0])] = program[0]
         clear, spin = gates["off_program"][0]
@@ -65,14 +55,7 @@ class Player:
             self.machine.tx.extend(table)
         self.machine.enabled, self.machine.due = True, 0
 
-    def read(self, clock):
-        return (clock >= self.fault_clock) << FAULT_GPIO
-
-    def write(self, block, clock, mask, levels, directions):
-        if levels != self.changes[-1][1]:
-            self.changes.append((8 * clock, levels))
-
-    def run(self, until_clock=1 << 40):
+    def run(self, until_clock=NEVER):
         while self.machine.due < until_clock:
             self.machine.step()
         return self.changes
@@ -100,7 +83,7 @@ def test_every_edge_is_within_one_clock_and_patterns_change_between_periods(gate
 def test_a_stop_at_any_instant_leaves_the_gates_off(gates, drawn, cause, after_periods):
     frequency_hz, (period, _) = drawn
     clock = round(after_periods * period.period_ns / 8)
-    player = Player(gates, frequency_hz, [period], clock if cause == "fault" else 1 << 60)
+    player = Player(gates, frequency_hz, [period], clock if cause == "fault" else NEVER)
     player.run(clock)
     if cause == "stop":
         player.machine.force(clock, OFF_ADDRESS)

@@ -1,9 +1,6 @@
 """No profile, sync waveform, fault or stop gives a long pulse, an early one, or P1 over P2."""
 
-import importlib
 import itertools
-import sys
-import types
 from array import array
 from bisect import bisect_left
 
@@ -19,8 +16,8 @@ from evencell.hil.flyback_node import lock_differences
 from evencell.profiles.load import load_profile
 from evencell.sim.assembly import make_cells
 from evencell.sim.stages.flyback import FlybackStage
-from evencell.sim.virtual.guest import assembler
 from evencell.sim.virtual.pio import NEVER, Block
+from pio_pins import Pins, gate_module
 
 FAULT_GPIO, SYNC_GPIO, PERIODS = 22, 1, 8
 
@@ -39,26 +36,18 @@ patterns = st.sampled_from([IDLE, P1, P2])
 
 @pytest.fixture(scope="module")
 def programs():
-    constants = types.SimpleNamespace(OUT_LOW=2, OUT_HIGH=3, SHIFT_LEFT=0, SHIFT_RIGHT=1)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(sys.modules, "rp2", types.SimpleNamespace(asm_pio=assembler.asm_pio, PIO=constants))
-        module = importlib.import_module("balancer.gates.flyback_node")
-    return module.make_programs(SYNC_GPIO)
+    return gate_module("flyback_node")["make_programs"](SYNC_GPIO)
 
 
-class Pins:
+class SyncPins(Pins):
     """SYNC rests high, and toggles at each of `toggles`."""
 
     def __init__(self, toggles=(), fault_clock=NEVER):
-        self.toggles, self.fault_clock, self.changes = sorted(toggles), fault_clock, [(-8, 0)]
+        super().__init__(FAULT_GPIO, fault_clock)
+        self.toggles = sorted(toggles)
 
     def read(self, clock):
-        sync = ~bisect_left(self.toggles, clock) & 1
-        return sync << SYNC_GPIO | (clock >= self.fault_clock) << FAULT_GPIO
-
-    def write(self, block, clock, mask, levels, directions):
-        if levels != self.changes[-1][1]:
-            self.changes.append((8 * clock, levels))
+        return (~bisect_left(self.toggles, clock) & 1) << SYNC_GPIO | super().read(clock)
 
 
 def play(program, sequence, pattern, pins, stop_clock=NEVER):
@@ -86,7 +75,7 @@ def play(program, sequence, pattern, pins, stop_clock=NEVER):
 
 
 def burst(programs, sequence, stop_clock=NEVER):
-    pins = Pins()
+    pins = SyncPins()
     pins.changes = [(-8, 1 << SYNC_GPIO)]
     play(programs[1], sequence, IDLE, pins, stop_clock)
     return [time_ns // 8 for time_ns, _ in pins.changes[1:]]
@@ -103,7 +92,7 @@ def sequence_of(timing):
 def test_p2_begins_as_p1_ends_and_a_source_that_stops_is_no_fault(programs, timing, stop_periods):
     (sequence, period), (_, t1, t2) = sequence_of(timing), timing
     toggles = burst(programs, sequence, int(stop_periods * period))
-    first, second = Pins(toggles), Pins(toggles)
+    first, second = SyncPins(toggles), SyncPins(toggles)
     assert len(toggles) % 2 == 0
     assert {play(programs[0], sequence, P1, first), play(programs[0], sequence, P2, second)} <= {0, RESTING}
     ones, twos = pulses(first.changes, 0), pulses(second.changes, 0)
@@ -126,7 +115,7 @@ def test_no_line_fault_or_stop_gives_a_long_or_early_pulse(
 ):
     (sequence, period), (_, t1, t2) = sequence_of(timing), timing
     toggles = [toggle + 20 + jitter[n // 2] for n, toggle in enumerate(burst(programs, sequence))]
-    pins = Pins(toggles + [int(at * period) for at in noise], int(fault * period))
+    pins = SyncPins(toggles + [int(at * period) for at in noise], int(fault * period))
     play(programs[0], sequence, pattern, pins, int(stop * period))
     fired = pulses(pins.changes, 0)
     assert pins.changes[-1][1] == 0 and pins.changes[-1][0] <= 8 * min(
@@ -150,10 +139,10 @@ def test_the_window(programs, late_clocks, cause, count):
     sequence = Sequence(100_000, 3040, 1192)
     toggles = burst(programs, sequence)[:8]
     toggles[-1] += late_clocks
-    pins = Pins(toggles)
+    pins = SyncPins(toggles)
     assert play(programs[0], sequence, P1, pins) == cause
     assert len(pulses(pins.changes, 0)) == count
-    assert play(programs[0], sequence, P1, Pins(toggles, fault_clock=2000)) == TRIPPED
+    assert play(programs[0], sequence, P1, SyncPins(toggles, fault_clock=2000)) == TRIPPED
 
 
 @pytest.mark.parametrize("skew_clocks", [-6, 0, 6])
@@ -165,7 +154,7 @@ def test_the_ring_resets_within_its_limit_despite_skew_or_a_dead_node(programs, 
     sequence = Sequence(profile.gates.frequency_hz, *profile.ladder()[0][1:])
     toggles, edges = burst(programs, sequence)[:6], []
     for node, pattern in enumerate(choice):
-        pins = Pins([toggle + 10 + skew_clocks * (node > 0) for toggle in toggles])
+        pins = SyncPins([toggle + 10 + skew_clocks * (node > 0) for toggle in toggles])
         play(programs[0], sequence, pattern, pins)
         edges += [(time_ns, node, gate) for time_ns, gate in pins.changes[1:]]
     low_v, high_v = (profile.settings[key] / 1000 for key in ("undervoltage_mv", "overvoltage_mv"))

@@ -7,9 +7,9 @@ import pytest
 
 from balancer.gates.master_table import PERIODS, TAIL_CLOCKS, Modulator
 from evencell.hil.master import NAMES, PAIRS, flux_offsets_ns, lags_ns, pulses_ns, timing_faults
-from evencell.sim.virtual.pio import NEVER, Block
+from evencell.sim.virtual.pio import NEVER
 from evencell.waveforms.gates import hand_over_violations
-from pio_pins import Pins
+from pio_pins import Pins, play_as_loaded
 from support import changed_firmware, evencell, fault_list, long, running
 
 FAULT_GPIO = 22
@@ -18,27 +18,19 @@ FOUR_PORTS = ("packs=4", "test_ma=[3000,-3000,1000,-1000]", "rating_ma=3000")
 
 @pytest.fixture(scope="module")
 def play():
-    """Plays a lead-in and a table for each set of lags, on the program as the firmware loaded it."""
+    """Plays a lead-in and a table for each set of lags."""
     with running("autostart=0", *FOUR_PORTS, board="master", bench=True) as board:
-        loaded = board.port.simulation.chip.blocks[0]
+        simulation = board.port.simulation
 
     def play(modulator, points, fault_from=NEVER):
-        pins = Pins(FAULT_GPIO, fault_from)
-        block = Block(0, pins)
-        block.instructions = loaded.instructions
-        machine = block.machines[0]
-        kept = {key: value for key, value in vars(loaded.machines[0]).items() if isinstance(value, int)}
-        vars(machine).update(kept, enabled=True, due=0)
         steady, lead_in = (array("I", [0] * modulator.table_words) for _ in range(2))
+        words = []
         for half_clocks in points:
             lags = array("i", [lag + modulator.period_clocks // 4 for lag in half_clocks])
             modulator.write_steady(steady, lags)
-            modulator.write_lead_in(lead_in, steady, lags, running=bool(machine.tx))
-            machine.tx.extend(lead_in + steady)
-        machine.tx.extend([0] * modulator.table_words)
-        while machine.due != NEVER:
-            machine.step()
-        return pins.changes
+            modulator.write_lead_in(lead_in, steady, lags, running=bool(words))
+            words += lead_in + steady
+        return play_as_loaded(simulation, words + [0] * modulator.table_words, Pins(FAULT_GPIO, fault_from))
 
     return play
 

@@ -1,9 +1,6 @@
 """No profile, comparator sequence or stop gives shoot-through, a short dead time or a misplaced edge."""
 
-import importlib
 import itertools
-import sys
-import types
 from array import array
 
 import pytest
@@ -11,7 +8,7 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from balancer.control.zcs import FULL, PulseLadder
-from balancer.gates.zcs_table import Sequence
+from balancer.gates.zcs_table import GATE_COUNT, S58, Sequence
 from evencell.errors import InputError
 from evencell.hil.zcs import (
     BOTH,
@@ -23,9 +20,9 @@ from evencell.hil.zcs import (
     whole_dwells,
 )
 from evencell.profiles.load import load_profile
-from evencell.sim.virtual.guest import assembler
-from evencell.sim.virtual.pio import Block
+from evencell.sim.virtual.pio import NEVER, Block
 from evencell.waveforms.gates import hand_over_violations, only
+from pio_pins import Pins, gate_module
 from support import BOTH_KINDS, running
 
 FAULT_GPIO = 18
@@ -55,28 +52,23 @@ def timings(draw):
 
 @pytest.fixture(scope="module")
 def program():
-    rp2 = types.SimpleNamespace(
-        asm_pio=assembler.asm_pio, PIO=types.SimpleNamespace(OUT_LOW=2, SHIFT_RIGHT=1)
-    )
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(sys.modules, "rp2", rp2)
-        return importlib.import_module("balancer.gates.zcs").zcs_program
+    return gate_module("zcs")["zcs_program"]
 
 
-class Pins:
-    """Gives each cycle its own reading, and raises the fault input at one instant."""
+class ComparatorPins(Pins):
+    """Gives each cycle its own reading."""
 
-    def __init__(self, readings, fault_clock):
-        self.readings, self.fault_clock = readings, fault_clock
-        self.changes, self.cycles_begun = [(-1000, 0)], 0
+    def __init__(self, readings, fault_clock=NEVER):
+        super().__init__(FAULT_GPIO, fault_clock)
+        self.readings, self.cycles_begun = readings, 0
 
     def read(self, clock):
         reading = self.readings[(self.cycles_begun - 1) % len(self.readings)]
-        return self.changes[-1][1] | reading << 6 | (clock >= self.fault_clock) << FAULT_GPIO
+        return self.changes[-1][1] | reading << GATE_COUNT | super().read(clock)
 
     def write(self, block, clock, mask, levels, directions):
-        self.cycles_begun += bool(levels & ~self.changes[-1][1] & 16)
-        self.changes.append((8 * clock, levels))
+        self.cycles_begun += bool(levels & ~self.changes[-1][1] & S58)
+        super().write(block, clock, mask, levels, directions)
 
 
 def play(program, profile, levels, pins):
@@ -92,7 +84,7 @@ def play(program, profile, levels, pins):
         sequence.write(table, level)
         machine.tx.extend(table)
     machine.due = 0
-    while machine.due < 1 << 40:
+    while machine.due != NEVER:
         machine.step()
     return [widths_ns[level] for level in levels for _ in range(sequence.table_words // 7)]
 
@@ -113,7 +105,7 @@ def test_every_edge_of_the_fast_profile(program, levels):
 
 
 def check_every_edge(program, profile, readings, levels):
-    pins = Pins(readings, 1 << 60)
+    pins = ComparatorPins(readings)
     widths_ns = play(program, profile, levels, pins)
     assert not hand_over_violations(pins.changes, NAMES, PAIRS, profile.gates.dead_time_ns)
     cycles = split_cycles(pins.changes)
@@ -126,7 +118,7 @@ def check_every_edge(program, profile, readings, levels):
 @settings(max_examples=150)
 @given(timings(), st.lists(st.integers(0, 3), min_size=1, max_size=40), st.integers(0, 60_000))
 def test_a_fault_at_any_instant_ends_all_switching_within_a_period(program, overrides, readings, fault_clock):
-    profile, pins = load_profile("zcs", overrides), Pins(readings, fault_clock)
+    profile, pins = load_profile("zcs", overrides), ComparatorPins(readings, fault_clock)
     play(program, profile, [FULL, FULL], pins)
     assert not hand_over_violations(pins.changes, NAMES, PAIRS, profile.gates.dead_time_ns)
     off_ns, levels = pins.changes[-1]
