@@ -10,14 +10,14 @@ import numpy as np
 
 from evencell.device.board import Board
 from evencell.device.ports import open_port
-from evencell.hil.flyback import pulses
+from evencell.hil.references import shipped_reference
 from evencell.hil.rig import Rig
 from evencell.hil.slave import follow
 from evencell.profiles.load import load_profile
 from evencell.sim.board import SimulatedBoard
 from evencell.sim.circuit import Scope
-from evencell.waveforms.reference import Reference, load_reference, rms_error
-from ngspice import REFERENCES
+from evencell.waveforms.gates import logged, pulses
+from evencell.waveforms.reference import Reference, rms_error
 
 _MOST_TRIES = 3
 
@@ -35,7 +35,7 @@ class Case:
 
     @property
     def reference(self) -> Reference:
-        return load_reference(REFERENCES / self.board / f"{self.stored}.csv")
+        return shipped_reference(self.board, self.stored)
 
 
 CASES = {
@@ -67,7 +67,7 @@ class Running:
             repeat_s, start_s = self._rig.profile.repeat_s(), 0.0
         else:
             first_gpio, repeat_ns = circuit.modules[0].first_gpio, round(repeat_s * 1e9)
-            ours = [(round(time_s * 1e9), levels >> first_gpio) for time_s, levels in circuit.edges]
+            ours = logged(circuit.edges, shift=first_gpio)
             theirs = [(n * repeat_ns + at_ns, on) for n in range(3) for at_ns, on in reference.gate_changes]
             start_s = (_trigger_ns(ours, gate) - _trigger_ns(theirs, gate)) * 1e-9
         start_s += math.ceil((self._simulation.time_s - start_s) / repeat_s) * repeat_s

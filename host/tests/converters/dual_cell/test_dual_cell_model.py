@@ -1,6 +1,5 @@
 """The switching-level and averaged models, against ngspice and direct integration."""
 
-import hashlib
 import itertools
 
 import pytest
@@ -57,11 +56,6 @@ def reference_case(case):
     stored = reference.parameters
     stage = make_stage([stored["cell1_v"], stored["cell2_v"]], stored["aux_v"])
     return reference, stage, period_steps(stored["theta_ns"], stored["d_ns"], stored["dead_time_ns"])
-
-
-def test_the_references_come_from_the_stored_netlist():
-    digest = hashlib.sha256((FOLDER / "link.cir").read_text(encoding="utf-8").encode()).hexdigest()
-    assert len(CASES) == 7 and all(stored_reference(case).origin.endswith(digest) for case in CASES)
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -7,10 +7,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from balancer.gates.flyback_table import Sequence
-from evencell.hil.flyback import Period, period_differences, pulses, unsafe_pulses
+from evencell.hil.flyback import Period, period_differences, unsafe_pulses
 from evencell.profiles.load import load_profile
 from evencell.sim.virtual.pio import NEVER, Block
-from evencell.waveforms.gates import only
+from evencell.waveforms.gates import logged, only, pulses
 from pio_pins import Pins, gate_module
 from support import BOTH_KINDS, changed_firmware, evencell_json, fault_list, long, running
 
@@ -121,7 +121,7 @@ def test_the_whole_firmware_stops_cleanly_at_any_instant(name, stop, frequency_h
         simulation.run(instant_s)
         STOPS[stop](board)
         simulation.run(0.03)
-    changes = only([(round(time_s * 1e9), levels) for time_s, levels in edges], 3)
+    changes = logged(edges, 3)
     assert len(changes) > 5 and changes[-1][1] == 0
     assert not unsafe_pulses(changes, Period(*map(extras.get, Period._fields[:4]), 1e9 / frequency_hz), 8)
 

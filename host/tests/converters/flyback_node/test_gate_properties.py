@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from balancer.control.flyback import IDLE, P1, P2
 from balancer.gates.flyback_node_table import LOST, RESTING, TRIPPED, WINDOW_CLOCKS, Sequence
 from evencell.errors import InputError
-from evencell.hil.flyback import pulses
 from evencell.hil.flyback_node import lock_differences
 from evencell.profiles.load import load_profile
 from evencell.sim.assembly import make_cells
 from evencell.sim.stages.flyback import FlybackStage
 from evencell.sim.virtual.pio import NEVER, Block
+from evencell.waveforms.gates import pulses
 from pio_pins import Pins, gate_module
 
 FAULT_GPIO, SYNC_GPIO, PERIODS = 22, 1, 8

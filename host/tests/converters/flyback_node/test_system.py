@@ -2,9 +2,9 @@
 
 import pytest
 
-from evencell.hil.flyback import pulses
 from evencell.profiles.load import load_profile
 from evencell.studies.runs import balance, mean_currents_a, peer_boards
+from evencell.waveforms.gates import logged, pulses
 from support import fault_list, running
 
 SYNC_GPIO = 1
@@ -31,7 +31,7 @@ def watch(member):
 
 
 def gate_pulses(edges):
-    return pulses([(0, 0)] + [(round(time_s * 1e9), levels) for time_s, levels in edges], 0)
+    return pulses([(0, 0), *logged(edges)], 0)
 
 
 def peer_faults(board):

@@ -1,7 +1,5 @@
 """Both levels of the LLC power stage, against ngspice and the paper."""
 
-import hashlib
-
 import numpy as np
 import pytest
 
@@ -33,12 +31,6 @@ def held(cell_v, *overrides):
     for cell in stage.cells:
         cell.held = True
     return stage, pattern
-
-
-def test_the_references_come_from_this_netlist():
-    digest = hashlib.sha256((FOLDER / "equalizer.cir").read_text(encoding="utf-8").encode()).hexdigest()
-    assert len(CASES) == 8
-    assert all(stored_reference(case).origin.endswith(digest) for case in CASES)
 
 
 @pytest.mark.parametrize("averaged", [False, True], ids=["switching", "averaged"])

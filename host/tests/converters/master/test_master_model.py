@@ -89,10 +89,10 @@ def test_without_losses_it_gives_the_papers_currents(ports_v, lags_rad, ports_a)
 def test_the_averaged_model_follows_the_packs_voltages():
     _, stage, gates = set_up("unequal")
     averaged_a(stage, gates)
-    for volts in (33.4, 36.0):  # within the fit's reach, then beyond it
+    for volts, until_s in ((33.4, 2.0), (36.0, 3.0)):  # within the fit's reach, then beyond it
         stage.packs[0].cells[0].set_voltage(volts)
         before_c = list(stage.port_charge_c)
-        stage.advance(1.0 + (volts > 34) + 1.0)
+        stage.advance(until_s)
         fresh_a = averaged_a(make_stage([volts, 30, 27]), GatePattern(gates.steps))
         assert np.subtract(stage.port_charge_c, before_c) == pytest.approx(fresh_a, abs=0.002)
 

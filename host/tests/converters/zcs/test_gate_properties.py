@@ -21,7 +21,7 @@ from evencell.hil.zcs import (
 )
 from evencell.profiles.load import load_profile
 from evencell.sim.virtual.pio import NEVER, Block
-from evencell.waveforms.gates import hand_over_violations, only
+from evencell.waveforms.gates import hand_over_violations, logged
 from pio_pins import Pins, gate_module
 from support import BOTH_KINDS, running
 
@@ -150,7 +150,7 @@ def test_the_whole_firmware_stops_cleanly_at_any_instant(stop, overrides, readin
         STOPS[stop](board)
         simulation.run(0.03)
     for first_gpio in (0, 8):
-        changes = only([(round(time_s * 1e9), levels) for time_s, levels in edges], 63, first_gpio)
+        changes = logged(edges, 63, first_gpio)
         assert len(changes) > 20 and changes[-1][1] == 0
         assert not hand_over_violations(
             changes, NAMES, PAIRS, load_profile("zcs", overrides).gates.dead_time_ns
