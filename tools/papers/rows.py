@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from evencell.design.notation import spell
-from evencell.design.papers import paper_figures
+from evencell.design.papers import PAPER_VALUES
+from evencell.design.procedure import design
 from evencell.profiles.build import Recipe
 from evencell.profiles.load import load_profile
 from evencell.studies.runs import HOLD_OVERRIDES, SteadyState, steady_state, virtual_port
@@ -37,8 +38,9 @@ class Row:
 
 def designed(converter: str, **why: str) -> Iterator[Row]:
     """`evencell design` with the paper's requirements. `why` goes by the key of the step."""
-    for key, figure in paper_figures(converter).items():
-        yield Row(f"Design: {figure.label}", figure.paper, figure.ours, figure.unit, why.get(key, ""))
+    steps = design(converter).steps
+    for key, paper in PAPER_VALUES[converter].items():
+        yield Row(f"Design: {steps[key].label}", paper, steps[key].value, steps[key].unit, why.get(key, ""))
 
 
 def held(board: str, cell_v: Sequence[float], *overrides: str) -> SteadyState:

@@ -43,9 +43,8 @@ def operate(profile: Profile, point: Point, corner: Corner) -> Reached:
     for _ in range(_TICKS):
         state[law.POWER_MW], state[law.OFFSET_MA] = round(1000 * power_w), round(1000 * offset_a)
         if (limits := loops.step(cell1_mv, cell2_mv)) & (law.SATURATED | law.NO_ROOM | law.NO_POWER):
-            return Reached(
-                0.0, 0.0, peak_a, bool(limits & law.NO_ROOM), (0.0, 0.0)
-            )  # a fault stops the gates
+            # A fault stops the gates.
+            return Reached(0.0, 0.0, peak_a, bool(limits & law.NO_ROOM), (0.0, 0.0))
         rise_s = period_s / 4 + (state[law.THETA_Q4] - law.BIAS) / 32 * clock_s
         lagging_s = period_s / 4 + (state[law.PHASE] - law.BIAS) * clock_s
         bridges = (

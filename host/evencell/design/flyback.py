@@ -8,13 +8,12 @@ from balancer.gates.flyback_table import period_clocks
 from balancer.gates.timing import CLOCK_NS
 from evencell.design import series
 from evencell.design.draft import Draft, cells, scaled
-from evencell.design.sheet import Sheet, corners
+from evencell.design.sheet import Sheet
 from evencell.profiles.flyback.ring import Outcome, Parts, Vector, ring_of
-from evencell.profiles.flyback.timing import REST_NS, Demands, derive_pulses
+from evencell.profiles.flyback.timing import REST_NS, Demands, at_tolerance, derive_pulses
 
 _ROUNDS = 4  # without losses, one would do
 _HALVINGS = 9
-_CUT = 0.99
 _NO_BACK_FLOW = 0.001
 _LEVERS = "-frequency +peak_current -peak_current +lf_ratio +magnetizing"
 
@@ -77,13 +76,19 @@ def design(sheet: Sheet) -> None:
         parts, need.inductance_tolerance, period_ns, *wanted_ns, need.peak_current, together=False
     )
     t1_ns, t2_ns = derive_pulses(demands, need.cell_min, need.cell_max)
-    built = _at_corners(parts, need.inductance_tolerance)
-    while _overrun(need, runs := _runs(built, cases, t1_ns, t2_ns), period_ns) and t2_ns > CLOCK_NS:
-        t1_ns, t2_ns = (int(_CUT * width_ns // CLOCK_NS) * CLOCK_NS for width_ns in (t1_ns, t2_ns))
     for name, width_ns in (("t1", t1_ns), ("t2", t2_ns)):
         step(name, name, width_ns * 1e-9, "s", "the shorter, cut to be safe under every mix of patterns")
         step(f"{name}_share", f"{name} / T", width_ns / period_ns, "%", "")
     sheet.profile(_draft(need, parts, t1_ns, t2_ns), _LEVERS)
+    built = {
+        f"Lm {lm - 1:+.0%}, Lf {lf - 1:+.0%}".replace("%", " %"): erring
+        for (lm, lf), erring in at_tolerance(parts, need.inductance_tolerance).items()
+    }
+    runs = {
+        f"{name}; {case.name}": play(erring, case, t1_ns * 1e-9, t2_ns * 1e-9)
+        for name, erring in built.items()
+        for case in cases
+    }
     peaks = [(run.peak_a, name) for name, run in runs.items()]
     sheet.at_most("Peak winding current", peaks, need.peak_current, "A", "-inductance_tolerance")
     busy = [(run.conducting_s, name) for name, run in runs.items()]
@@ -118,29 +123,6 @@ def _solve(need: SimpleNamespace, case: Case, busy_s: float, most_ratio: float) 
         t1_s *= stretch
         magnetizing_h *= stretch * max(outcome.peak_a / need.peak_current, 0.7)
     return t1_s, magnetizing_h, ratio
-
-
-def _at_corners(parts: Parts, tolerance: float) -> dict[str, Parts]:
-    """Lm and Lf are separate parts, so they may err in opposite ways."""
-    return {
-        f"Lm {lm - 1:+.0%}, Lf {lf - 1:+.0%}".replace("%", " %"): replace(
-            parts, magnetizing_h=parts.magnetizing_h * lm, series_h=parts.series_h * lf
-        )
-        for lm, lf in corners(tolerance, tolerance)
-    }
-
-
-def _runs(built: dict[str, Parts], cases: tuple[Case, Case], t1_ns: int, t2_ns: int) -> dict[str, Outcome]:
-    return {
-        f"{name}; {case.name}": play(parts, case, t1_ns * 1e-9, t2_ns * 1e-9)
-        for name, parts in built.items()
-        for case in cases
-    }
-
-
-def _overrun(need: SimpleNamespace, runs: dict[str, Outcome], period_ns: int) -> bool:
-    busy_s = (period_ns - REST_NS) * 1e-9
-    return any(run.peak_a > need.peak_current or run.conducting_s > busy_s for run in runs.values())
 
 
 def _check_back_flow(sheet: Sheet, built: dict[str, Parts], t1_s: float, t2_s: float) -> None:

@@ -1,9 +1,4 @@
-"""Each paper's design values beside ours, from the paper's own requirements."""
-
-from typing import NamedTuple
-
-from evencell.design.procedure import design
-from evencell.design.sheet import Sheet
+"""Each paper's design values, in SI."""
 
 # By the key of the step. The dual-cell paper's 2 nH is at 10 MHz, so f·L stands for it.
 PAPER_VALUES: dict[str, dict[str, float]] = {
@@ -31,22 +26,3 @@ PAPER_VALUES: dict[str, dict[str, float]] = {
     },
     "dual-cell": {"turns_ratio": 5, "fl": 10e6 * 2e-9, "zvs_peak": 48},
 }
-
-
-class Figure(NamedTuple):
-    label: str
-    paper: float
-    ours: float
-    unit: str  # for notation.spell; the values are in SI
-
-
-def beside_paper(sheet: Sheet) -> dict[str, Figure]:
-    steps, values = sheet.steps, PAPER_VALUES[sheet.converter]
-    return {
-        key: Figure(steps[key].label, paper, steps[key].value, steps[key].unit)
-        for key, paper in values.items()
-    }
-
-
-def paper_figures(converter: str) -> dict[str, Figure]:
-    return beside_paper(design(converter))

@@ -15,6 +15,7 @@ _T1_SHARE = 0.99  # of the shortest half resonance: any earlier costs current in
 _MAGNETIZING_RATIO = 600  # the prototype's
 _BUS_F_PER_A = 5e-3  # the prototype's 15 mF, which a 3 A limit fills well within the soft start
 _DIVIDER_HEADROOM = 1.1
+_WAYS = ((1, "gives"), (-1, "takes"))
 _LEVERS = "-frequency +frequency +peak_current +resonance_ratio -current +gap"
 
 
@@ -61,13 +62,12 @@ def design(sheet: Sheet) -> None:
     insist(zcs_magnetics.size_transformer(sheet, tank))
 
 
-_WAYS = ((1, "gives"), (-1, "takes"))
-
-
 def _tank(sheet: Sheet, henries: float, farads: float) -> SimpleNamespace:
     need, step = sheet.need, sheet.step
     how = f"the least {need.series} value that gives the current in the model"
-    step("capacitance", "Cr", farads, "F", "given" if need.capacitance or need.inductance else how)
+    if need.inductance:
+        how = f"the nearest {need.series} value to 1 / ((2π·fr)²·Lr)"
+    step("capacitance", "Cr", farads, "F", "given" if need.capacitance else how)
     step("inductance", "Lr", henries, "H", "given" if need.inductance else "1 / ((2π·fr)²·Cr), as leakage")
     half_s, ohms = math.pi * math.sqrt(henries * farads), math.sqrt(henries / farads)
     step("resonance", "fr", 0.5 / half_s, "Hz", "(3) 1 / (2π·√(Lr·Cr))")

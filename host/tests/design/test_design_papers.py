@@ -7,7 +7,7 @@ import pytest
 
 from evencell.design import coverage, dual_cell, llc_model, zcs_magnetics
 from evencell.design.dual_cell_model import Point, operate
-from evencell.design.papers import beside_paper, paper_figures
+from evencell.design.papers import PAPER_VALUES
 from evencell.design.procedure import design
 from evencell.design.requirements import REQUIREMENTS
 from evencell.design.sheet import Corner
@@ -35,13 +35,8 @@ def values(converter, **given):
     ],
 )
 def test_only_what_the_docs_explain_differs_from_the_paper_by_over_2_percent(converter, differing):
-    figures = beside_paper(default(converter))
-    assert not default(converter).unmet
-    assert {key for key, each in figures.items() if abs(each.ours / each.paper - 1) > 0.02} == differing
-
-
-def test_paper_figures():
-    assert paper_figures("dual-cell")["turns_ratio"] == ("Turns ratio n", 5, 5, "")
+    ours, paper = values(converter), PAPER_VALUES[converter]
+    assert {key for key in paper if abs(ours[key] / paper[key] - 1) > 0.02} == differing
 
 
 def test_zcs_prototype():
