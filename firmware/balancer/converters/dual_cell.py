@@ -17,9 +17,9 @@ from balancer.control.dual_cell import (
     Loops,
 )
 from balancer.control.dual_cell_modes import GOAL_OFFSET_MA, GOAL_POWER_MW, MODE_NAMES, Planner
+from balancer.converters.base import BaseConverter
 from balancer.faults import (
     AUX_VOLTAGE,
-    BOARD,
     DC_OFFSET,
     FAULT_INPUT,
     LATE_TICK,
@@ -45,27 +45,20 @@ _SIGN = const(0x800000)
 _SIGNED = const(0xFFFFFF)
 
 
-class Converter:
+class Converter(BaseConverter):
     aux_names: "tuple[str, ...]" = ("aux_mv", "cell1_ma", "cell2_ma", "aux_ma")
     extra_names: "tuple[str, ...]" = REPORTED
     mode_names: "tuple[str, ...]" = MODE_NAMES
 
     def __init__(self, config: "dict[str, Any]", readings: "Readings", latch: "Latch") -> None:
         gates = config["gates"]
-        self._driver = driver = Driver(config, DUAL_CELL_LEASE_MS)
+        driver = Driver(config, DUAL_CELL_LEASE_MS)
         modulator = driver.modulator
         self._loops = loops = Loops(config, modulator.period_clocks, modulator.most_phase_clocks)
+        super().__init__(readings, latch, driver, driver.checking + (readings.aux, loops.state))
         self.extras: Any = memoryview(loops.state)[: len(REPORTED)]
-        self.flow = bytearray(2)
         self.probes = [(gates["first_gpio"], DUAL_CELL_GATES)]
-        self.feedback: list[tuple[int, int]] = []
-        self.running = self.settled = False
-
-        self._readings = readings
-        self._latch = latch
         self._aux_limits_mv = (config["aux"]["undervoltage_mv"], config["aux"]["overvoltage_mv"])
-        self._stopped = False
-        self._checking = driver.checking + (readings.aux, loops.state)
         buffers = (readings.cell_mv, readings.aux, loops.state, self.flow) + self._aux_limits_mv
         self._running = (buffers, (loops.step, driver.write, driver.next_table, driver.renew))
 
@@ -95,9 +88,7 @@ class Converter:
         state[int(POWER_MW)] = (((aux[_AUX_MA] + _SIGN) & _SIGNED) - _SIGN) * ((aux[0] + 4) >> 3) // 125
         state[int(OFFSET_MA)] = ((aux[1] - aux[2] + _SIGN) & _SIGNED) - _SIGN
         if trips():
-            self._driver.take_trip()
-            self._stopped = False  # a tripped program needs a restart, even if it tripped as the gates parked
-            self._fail(FAULT_INPUT)
+            self._take_trip()
         elif fault_input():
             self._fail(FAULT_INPUT)
 
@@ -124,7 +115,6 @@ class Converter:
         if not limits & int(RAMPING):
             self.settled = True
         if not self.running:
-            self._stopped = False  # first, so that off() acts even if Ctrl-C cuts the start short
             self._driver.start()
             self.running = True
         elif not renew():
@@ -138,10 +128,6 @@ class Converter:
         else:
             self._fail(OVERCURRENT if limits & NO_ROOM else NO_EFFECT, self._readings.furthest_cell())
 
-    def _fail(self, code: int, cell: int = BOARD) -> None:
-        self.off()
-        self._latch.add(code, cell)
-
     def pause(self) -> None:
         self._driver.park()
         self.running = self.settled = False
@@ -150,8 +136,5 @@ class Converter:
             state[index] = 0
 
     def off(self) -> None:
-        if not self._stopped:
-            self._driver.stop()
-            self.pause()
-            self._stopped = True
-        self.flow[0] = self.flow[1] = RESTS
+        BaseConverter.off(self)
+        self.flow[0] = self.flow[1] = RESTS  # decide() names the mode before any start
