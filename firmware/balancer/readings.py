@@ -18,6 +18,7 @@ HIGHEST_MV = const(1)
 TOTAL_MV = const(2)
 TEMPERATURE_DK = const(3)  # tenths of a kelvin
 CELL_COUNT = const(4)
+EXPECTED_STEPS = const(5)  # counts the jumps that had a known reason
 
 
 @micropython.viper
@@ -41,12 +42,13 @@ class Readings:
         self.cell_count = cell_count
         self.cell_mv = array("i", [0] * cell_count)  # from the pack's negative end; never below 0
         self.aux = array("i", [0] * aux_count)  # the converter's own inputs, such as its bus voltage
-        self.summary = array("i", [0, 0, 0, 0, cell_count])
+        self.summary = array("i", [0, 0, 0, 0, cell_count, 0])
         self.valid = False
         self.overdue = False  # they come from other boards, and a boot waits no longer for them
         # A front end with gaps in its readings replaces these two.
         self.judged_mv = self.cell_mv
         self.summarise: Callable[[array[int], array[int]], object] = summarise
+        self.slips: Any = None  # from a front end that has sense wires of its own
         # For cells that other boards measure: the node that hears them, and the converter's scan of `aux`.
         self.node: Any = None
         self.scan_aux: Callable[[], int] | None = None

@@ -13,6 +13,7 @@ RANGES = {
     "overtemperature_c": (-30, 120),
     "undertemperature_c": (-35, 100),
     "wire_step_mv": (20, 60000),
+    "wire_slip_mv": (1, 60000),
     "start_cell_mv": (0, 60000),
     "start_spread_mv": (2, 10000),
     "stop_spread_mv": (1, 10000),
