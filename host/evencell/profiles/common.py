@@ -26,12 +26,13 @@ _CHEMISTRY_KEYS = (
     "undertemperature_c",
     "overtemperature_c",
     "wire_step_mv",
+    "wire_slip_mv",
 )
 _CHEMISTRIES = {
-    "lead-acid": (10500, 11500, 14700, -20, 50, 600),  # a 12 V block
-    "nmc": (2700, 3300, 4250, 0, 55, 400),
-    "lfp": (2500, 3400, 3650, 0, 55, 400),  # above the plateau, where voltage says nothing about charge
-    "supercapacitor": (0, 1000, 2750, -35, 65, 400),
+    "lead-acid": (10500, 11500, 14700, -20, 50, 600, 60),  # a 12 V block
+    "nmc": (2700, 3300, 4250, 0, 55, 400, 15),
+    "lfp": (2500, 3400, 3650, 0, 55, 400, 15),  # above the plateau, which says nothing about charge
+    "supercapacitor": (0, 1000, 2750, -35, 65, 400, 15),
 }
 _DEFAULT_SETTINGS = {
     "start_spread_mv": 30,
