@@ -79,7 +79,6 @@ class Endpoint:
             layouts[message[0] - first_id] = image.layout(message, pack, True)
         self.life_ms = array("H", [0] * slots)  # until each slot's values expire
         self.arrivals = bytearray(slots)  # set for each frame, sound or not; the node resets them
-        self.refused = array("i", [0, 0, 0])  # frames lost, repeated and corrupt
         self._state = state = array(
             "i", [tick_ms, first_id, slots, 0, 0, outgoing[0][0][0] if outgoing else 0x800, 0]
         )
@@ -131,7 +130,7 @@ class Endpoint:
             ptr8(arrival_array)[slot] = 1
             sender = (identifier >> 4 & int(MOST_PACKS) - 1) + 1 if identifier >= int(REPORTS_ID) else 0
             if frames[at + int(LENGTH)] != 8 or frames[at + int(CRC_BYTE)] != int(crc_of(buffer, at, table)):
-                self._refuse(FRAME_CORRUPT, sender, 1)
+                self.notice(int(FRAME_CORRUPT) << 8 | sender, EVENT_MS)
                 continue
             counter, before = frames[at + int(COUNTER_BYTE)] >> 4, counters[slot]
             unexpected = counter - (before & 15) - 1 if before else 0
@@ -159,15 +158,11 @@ class Endpoint:
         # After a long gap a counter may look old. Two in a row settle it.
         if counter != accepted and (skipped <= _MOST_SKIPPED or counter == seen % 15 + 1):
             if skipped:
-                self._refuse(FRAME_LOST, sender, skipped)
+                self.notice(FRAME_LOST << 8 | sender, EVENT_MS)
             return True
         if life_ms or counter == seen:
-            self._refuse(FRAME_REPEATED, sender, 1)
+            self.notice(FRAME_REPEATED << 8 | sender, EVENT_MS)
         return False
-
-    def _refuse(self, code: int, sender: int, frames: int) -> None:
-        self.refused[code - FRAME_LOST] = (self.refused[code - FRAME_LOST] + frames) & 0xFFFFFF
-        self.notice(code << 8 | sender, EVENT_MS)
 
     @micropython.viper
     def queue(self, message: int) -> object:

@@ -83,8 +83,7 @@ class MasterNode:
         # For the converter to read.
         self.soc_bp = image.view("soc_bp", SOC_UNKNOWN)
         self.acceptance_permille = image.view("acceptance_permille", 1000)
-        self.cell_mv, self.soc_sigma_bp, self.capacity_mah = image.views("cell_mv soc_sigma_bp capacity_mah")
-        self.measured_link_ma, self.pack_ma = image.views("link_ma pack_ma")
+        self.cell_mv, self.capacity_mah, self.pack_ma = image.views("cell_mv capacity_mah pack_ma")
         self.temperature_dk = image.view("temperature_dk")
         self.heard, self.usable = bytearray(packs), bytearray(packs)
         # For it to write.
@@ -92,7 +91,6 @@ class MasterNode:
 
         self._standing = standing = bytearray([_LOST] * packs)
         self._state = state = array("i", [packs, cells, tick_ms, BOOT_GRACE_MS, 0, 0, 0, 0, 0])
-        self.refused = array("i", [0, 0, 0])
         self._hot: Any = None
         if controller is None:
             return
@@ -103,7 +101,6 @@ class MasterNode:
         outgoing = [(message, pack) for pack in range(packs) for message in references(pack)]
         end = Endpoint(controller, image, incoming, outgoing + [(master_status(), 0)], latch, tick_ms)
         controller.listen(REPORTS_ID, 0x7C0)
-        self.refused = end.refused
         self._hot = (state, end.receive, self._assess, end.show_notices, end.arrivals, self._serve)
         results = (state, end.life_ms, end.notice, standing, self.heard, self.usable, self.soc_bp)
         self._assessing: Any = results + image.views("version cell_count ready latched fault fault_cell")

@@ -62,7 +62,6 @@ class SlaveNode:
 
         self._state = state = array("i", [cells, tick_ms, pack, BOOT_GRACE_MS, 0, EXPIRY_MS, 0, 0, 0, 0, 0])
         self._latch = latch
-        self.refused = array("i", [0, 0, 0])
         self._hot: Any = None
         if controller is None:
             return
@@ -73,7 +72,6 @@ class SlaveNode:
         end = Endpoint(controller, image, incoming, outgoing, latch, tick_ms)
         # The mask also lets this pack's first reports in. Only a second slave with its number sends those.
         controller.listen(REFERENCES_ID + PACK_STEP * (pack - 1), 0x7FE ^ REFERENCES_ID ^ REPORTS_ID)
-        self.refused = end.refused
         self._end = end
         self._hot = (
             state,

@@ -2,7 +2,6 @@
 
 from balancer.native import const
 
-LLC_GATES = ("PWM+", "PWM-")
 DUAL_CELL_GATES = ("S1", "S2", "S36", "S45")
 # Their currents are not to run unwatched for long, and the RP2040's list of tables must stay short.
 DUAL_CELL_LEASE_MS = const(80)
