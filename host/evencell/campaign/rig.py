@@ -7,6 +7,7 @@ from random import Random
 from typing import Any
 
 from evencell.campaign.limits import typical_current_a
+from evencell.errors import InputError
 from evencell.profiles.build import Recipe, build
 from evencell.profiles.common import Profile
 from evencell.profiles.system import load_board
@@ -34,6 +35,10 @@ class RigBoard:
 @functools.cache
 def _sized_profile(board: str, zone: str) -> Profile:
     profile = load_board(board)
+    if not profile.simulation.resistance_mohm:
+        raise InputError(
+            "The campaign finds a cell's current from the drop across it; set simulation.resistance_mohm above 0."
+        )
     lowest_v, highest_v = _limits_v(profile)
     at_v = lowest_v if zone == "empty" else highest_v
     cell = make_cells(profile, [at_v])[0]

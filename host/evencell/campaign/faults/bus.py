@@ -86,5 +86,5 @@ def spi_cut(board: RigBoard, random: Random) -> Iterator[str]:
 
 @fault_of("bus", lambda circuit: hasattr(circuit, "adc"))
 def spi_miso_low(board: RigBoard, random: Random) -> Iterator[str]:
-    with changed(board.circuit.adc, "_inputs", lambda _: [-1.0] * 8):
+    with changed(board.circuit.adc, "source", lambda _: [-1.0] * 8):
         yield "the ADC128S102 reads all zeros"

@@ -39,19 +39,19 @@ def wrong_result(board: RigBoard, random: Random) -> Iterator[str]:
     chip, name = choose([chip for chip in _sensors(board.circuit) if chip is not board.circuit.spi], random)
     if isinstance(chip, Ina228):
         channel = random.randrange(2)
-        attribute, error_v = "_source", (0.16384, 102.4)[channel] / 2 ** random.randint(1, 12)
+        error_v = (0.16384, 102.4)[channel] / 2 ** random.randint(1, 12)
     elif isinstance(chip, Ads1115):
         channel = random.randrange(4 if chip is next(iter(board.circuit.i2c.values())) else 2)
-        attribute, error_v = "_source", 4.096 / 2 ** random.randint(1, 10)
+        error_v = 4.096 / 2 ** random.randint(1, 10)
     else:
-        channel, attribute, error_v = random.randrange(8), "_inputs", 3.3 / 2 ** random.randint(1, 8)
+        channel, error_v = random.randrange(8), 3.3 / 2 ** random.randint(1, 8)
     error_v *= random.choice((-1, 1))
-    source = getattr(chip, attribute)
+    source = chip.source
 
     def spoilt(time_s: float) -> list[float]:
         return [volts + error_v * (index == channel) for index, volts in enumerate(source(time_s))]
 
-    with changed(chip, attribute, spoilt):
+    with changed(chip, "source", spoilt):
         yield f"{error_v * 1000:+.3g} mV on input {channel} of {name}"
 
 
