@@ -4,7 +4,15 @@ from array import array
 
 from balancer.faults import OPEN_WIRE, OVERTEMPERATURE, OVERVOLTAGE, UNDERTEMPERATURE, UNDERVOLTAGE
 from balancer.native import const, micropython, ptr8, ptr32
-from balancer.readings import CELL_COUNT, NOT_YET, TEMPERATURE_DK, ZERO_CELSIUS_DK
+from balancer.readings import (
+    CELL_COUNT,
+    EXPECTED_STEPS,
+    HIGHEST_MV,
+    LOWEST_MV,
+    NOT_YET,
+    TEMPERATURE_DK,
+    ZERO_CELSIUS_DK,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,6 +31,7 @@ _HOTTEST_DK = const(3)
 _COLDEST_DK = const(4)
 _HAS_TRUSTED = const(5)
 _GOOD_SCANS = const(6)
+_UNSETTLED = const(7)  # the last scan had a finding, or was not trusted
 
 
 @micropython.viper
@@ -38,14 +47,14 @@ def _find_limits(cell_mv: ptr32, count: int, limits: ptr32, findings: ptr8) -> i
 
 
 @micropython.viper
-def _find_wires(cell_mv: ptr32, count: int, state: ptr32, findings: ptr8, earlier_mv: ptr32) -> int:
+def _find_wires(cell_mv: ptr32, count: int, state: ptr32, findings: ptr8, trusted_mv: ptr32) -> int:
     """A loose wire moves the cells on its two sides in opposite directions. Name the one below it."""
     step_mv = state[_WIRE_STEP_MV]
     top = count - 1
     found = 0
     for cell in range(top):
-        below_mv = (cell_mv[cell] - earlier_mv[cell]) * state[_HAS_TRUSTED]
-        above_mv = (cell_mv[cell + 1] - earlier_mv[cell + 1]) * state[_HAS_TRUSTED]
+        below_mv = (cell_mv[cell] - trusted_mv[cell]) * state[_HAS_TRUSTED]
+        above_mv = (cell_mv[cell + 1] - trusted_mv[cell + 1]) * state[_HAS_TRUSTED]
         below_is_low = findings[cell] == int(UNDERVOLTAGE) or cell_mv[cell] == 0
         if (
             (below_is_low and findings[cell + 1] == int(OVERVOLTAGE))
@@ -58,17 +67,6 @@ def _find_wires(cell_mv: ptr32, count: int, state: ptr32, findings: ptr8, earlie
     # The top wire has no cell above it, but its divider pulls it below the next tap.
     if not found and cell_mv[top] == 0 and cell_mv[top - 1] > step_mv:
         findings[top] = found = int(OPEN_WIRE)
-    # A load step in the middle of a scan skews it, so a scan is trusted only if the last one agrees.
-    doubts = 0
-    for cell in range(count):
-        moved_mv = cell_mv[cell] - earlier_mv[count + cell]
-        earlier_mv[count + cell] = cell_mv[cell]
-        if findings[cell] or 2 * moved_mv > step_mv or 2 * moved_mv + step_mv < 0:
-            doubts = 1
-    if not doubts:
-        for cell in range(count):
-            earlier_mv[cell] = cell_mv[cell]
-        state[_HAS_TRUSTED] = 1
     return found
 
 
@@ -78,11 +76,12 @@ class Protection:
         self._latch = latch
         self._thermistor_cell = thermistor_cell
         self._strikes = 0
-        self._state = array("i", [0] * 7)
+        self._state = array("i", [0] * 8)
         self._findings = bytearray(readings.cell_count)
-        earlier_mv = array("i", [0, 0] * readings.cell_count)  # the last trusted scan, then the last scan
-        buffers = (readings.judged_mv, readings.summary, self._state, self._findings, earlier_mv)
-        self._hot = buffers + (_find_limits, _find_wires)
+        trusted_mv, last_mv = (array("i", [0] * readings.cell_count) for _ in range(2))
+        buffers = (readings.judged_mv, readings.summary, self._state, self._findings, trusted_mv, last_mv)
+        self._slips = slips = readings.slips
+        self._hot = buffers + (slips and slips.watch,)
 
     def configure(self, settings: "dict[str, int]") -> None:
         self._state[_OVERVOLTAGE_MV] = settings["overvoltage_mv"]
@@ -90,23 +89,55 @@ class Protection:
         self._state[_WIRE_STEP_MV] = settings["wire_step_mv"]
         self._state[_HOTTEST_DK] = ZERO_CELSIUS_DK + 10 * settings["overtemperature_c"]
         self._state[_COLDEST_DK] = ZERO_CELSIUS_DK + 10 * settings["undertemperature_c"]
+        if self._slips:
+            self._slips.configure(settings)
 
     def expect_step(self) -> None:
         """The readings are about to jump for a known reason, such as a new calibration."""
         self._state[_HAS_TRUSTED] = 0
+        self._readings.summary[EXPECTED_STEPS] += 1
+        self.forget_slips()
+
+    def forget_slips(self) -> None:
+        if self._slips:
+            self._slips.forget()
 
     def sensor_failed(self, fault: int) -> None:
         if fault != NOT_YET and self._strike():
             self._latch.add(fault >> 8, fault & 0xFF)
 
     @micropython.viper
-    def judge(self) -> bool:
+    def judge(self, converter: object) -> bool:
         """Whether the gates may run on this scan."""
-        cell_mv, summary_array, state_array, findings, earlier_mv, find_limits, find_wires = self._hot
+        cell_array, summary_array, state_array, findings, trusted_array, last_array, watch_slips = self._hot
         summary, state = ptr32(summary_array), ptr32(state_array)
+        cell_mv, trusted_mv, last_mv = ptr32(cell_array), ptr32(trusted_array), ptr32(last_array)
         count, temperature_dk = summary[int(CELL_COUNT)], summary[int(TEMPERATURE_DK)]
-        found = int(find_limits(cell_mv, count, state_array, findings))
-        found |= int(find_wires(cell_mv, count, state_array, findings, earlier_mv))
+        half_step_mv = state[_WIRE_STEP_MV] >> 1
+        unsteady = found = 0
+        for cell in range(count):
+            moved_mv = cell_mv[cell] - last_mv[cell]
+            last_mv[cell] = cell_mv[cell]
+            if moved_mv > half_step_mv or moved_mv + half_step_mv < 0:
+                unsteady = 1
+        # Most scans are like the last, which was trusted, and have no cell at a limit. They need no closer look.
+        if (
+            unsteady | state[_UNSETTLED]
+            or summary[int(HIGHEST_MV)] >= state[_OVERVOLTAGE_MV]
+            or summary[int(LOWEST_MV)] <= state[_UNDERVOLTAGE_MV]
+        ):
+            found = int(_find_limits(cell_array, count, state_array, findings))
+            found |= int(_find_wires(cell_array, count, state_array, findings, trusted_array))
+        # A load step in the middle of a scan skews it, so a scan is trusted only if the last one agrees.
+        if not (found | unsteady):
+            for cell in range(count):
+                trusted_mv[cell] = cell_mv[cell]
+            state[_HAS_TRUSTED] = 1
+        if not found and watch_slips:
+            found = int(watch_slips(converter))
+            if found:
+                ptr8(findings)[found - 1] = int(OPEN_WIRE)
+        state[_UNSETTLED] = found | unsteady
         if found or temperature_dk > state[_HOTTEST_DK] or temperature_dk < state[_COLDEST_DK]:
             self._report()
             return False

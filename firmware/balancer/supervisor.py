@@ -47,7 +47,7 @@ class Supervisor:
         self._ticks_left = 0  # of the run or the pause
         self._ticks_without_progress = 0
         self._best_spread_mv = 0
-        self._hot = (readings, readings.cell_mv, readings.summary, latch)
+        self._hot = (readings, readings.cell_mv, readings.summary, latch, converter)
         self._steps = (readings.summarise, protection.judge, converter.check, converter.run)
 
     def configure(self, settings: "dict[str, int]") -> None:
@@ -75,6 +75,8 @@ class Supervisor:
     def halt(self) -> None:
         """Gates off now. They restart, if at all, after a pause and a fresh decision."""
         self._converter.off()
+        if self.gates_held:  # each injection comes here, and a log's rows are further apart than scans
+            self._protection.forget_slips()
         if self._switching:
             self._begin_pause()
 
@@ -94,7 +96,7 @@ class Supervisor:
 
     @micropython.native
     def tick(self) -> None:
-        readings, cell_mv, summary, latch = self._hot
+        readings, cell_mv, summary, latch, converter = self._hot
         update_summary, judge, check_converter, run_converter = self._steps
         sensor_fault = self.scan()
         readings.valid = not sensor_fault
@@ -102,7 +104,7 @@ class Supervisor:
             self._protection.sensor_failed(sensor_fault)
         else:
             update_summary(cell_mv, summary)
-        healthy = not sensor_fault and judge()
+        healthy = not sensor_fault and judge(converter)
         check_converter()
 
         ticks_left = self._ticks_left

@@ -133,6 +133,9 @@ class Loops:
         gates, parts = config["gates"], config["transformer"]
         self.most_offset_ma = parts["saturation_ma"] * 7 // 10  # leaves room for the loop's transients
         flux_q4 = 16_000 * parts["leakage_nh"] / CLOCK_PS
+        # Theta follows half of a jump at once, and that must not use up the room below saturation.
+        room_ma = parts["saturation_ma"] - self.most_offset_ma
+        self.most_jump_mv: int = round(4 * parts["resistance_mohm"] * room_ma / 1000)
         constants = [
             period_clocks,
             most_phase_clocks,
@@ -143,8 +146,7 @@ class Loops:
             round(parts["resistance_mohm"] * 32 * 4096 / 1000),
             gates["peak_current_ma"],
             parts["saturation_ma"],
-            # Theta follows half of a jump at once, and that must not use up the room below saturation.
-            round(64 * parts["resistance_mohm"] * (parts["saturation_ma"] - self.most_offset_ma) / 1000),
+            16 * self.most_jump_mv,
         ]
         self.state = array("i", [0] * _PERIOD + constants)
         self._hot = (self.state, _hold_offset, _hold_power, zvs_margin)

@@ -17,6 +17,7 @@ from balancer.control.dual_cell import (
     Loops,
 )
 from balancer.control.dual_cell_modes import GOAL_OFFSET_MA, GOAL_POWER_MW, MODE_NAMES, Planner
+from balancer.control.dual_cell_wires import CELL1_MV, CELL2_MV, Believed
 from balancer.converters.base import BaseConverter
 from balancer.faults import (
     AUX_VOLTAGE,
@@ -55,7 +56,9 @@ class Converter(BaseConverter):
         driver = Driver(config, DUAL_CELL_LEASE_MS)
         modulator = driver.modulator
         self._loops = loops = Loops(config, modulator.period_clocks, modulator.most_phase_clocks)
-        super().__init__(readings, latch, driver, driver.checking + (readings.aux, loops.state))
+        self._believed = believed = Believed(readings, loops.most_jump_mv)
+        checking = driver.checking + (readings.aux, loops.state, believed.follow)
+        super().__init__(readings, latch, driver, checking)
         self.extras: Any = memoryview(loops.state)[: len(REPORTED)]
         self.probes = [(gates["first_gpio"], DUAL_CELL_GATES)]
         self._aux_limits_mv = (config["aux"]["undervoltage_mv"], config["aux"]["overvoltage_mv"])
@@ -64,25 +67,28 @@ class Converter(BaseConverter):
 
     def configure(self, settings: "dict[str, int]") -> None:
         planner = Planner(settings, self._loops.most_offset_ma)
-        steps = (planner.plan, planner.state, self._loops.start)
+        self._believed.configure(settings)
+        steps = (planner.plan, planner.state, self._loops.start, self._believed.state)
         self._deciding = steps + (self._readings.cell_mv, self._readings.aux, self.flow) + self._aux_limits_mv
 
     @micropython.native
     def decide(self, wanted: bool, forced: bool) -> bool:
         if not wanted and not forced:
             return False
-        plan, goals, start, cell_mv, aux, flow, lowest_mv, highest_mv = self._deciding
+        plan, goals, start, believed, cell_mv, aux, flow, lowest_mv, highest_mv = self._deciding
         cell1_mv, cell2_mv, aux_mv = cell_mv[0], cell_mv[1], aux[0]
         if aux_mv < lowest_mv or aux_mv > highest_mv:
             self._fail(AUX_VOLTAGE)
             return False
         flow[0] = flow[1] = 4 * plan(cell1_mv, cell2_mv, aux_mv)
-        start(goals[GOAL_OFFSET_MA], goals[GOAL_POWER_MW], cell1_mv - cell2_mv)
+        # From readings that have jumped, the first step then stops the link before any gate is on.
+        start(goals[GOAL_OFFSET_MA], goals[GOAL_POWER_MW], believed[CELL1_MV] - believed[CELL2_MV])
         return True
 
     @micropython.viper
     def check(self) -> object:
-        fault_input, trips, aux_array, state_array = self._checking
+        fault_input, trips, aux_array, state_array, follow = self._checking
+        follow(self.running)
         aux, state = ptr32(aux_array), ptr32(state_array)
         state[int(AUX_MV)] = aux[0]
         state[int(POWER_MW)] = (((aux[_AUX_MA] + _SIGN) & _SIGNED) - _SIGN) * ((aux[0] + 4) >> 3) // 125
@@ -124,7 +130,7 @@ class Converter(BaseConverter):
         if limits & SATURATED:
             self._fail(DC_OFFSET)
         elif limits & JUMPED:
-            self._fail(OPEN_WIRE)
+            self._fail(OPEN_WIRE, self._believed.loose_wire())
         else:
             self._fail(OVERCURRENT if limits & NO_ROOM else NO_EFFECT, self._readings.furthest_cell())
 

@@ -10,6 +10,7 @@ from balancer.faults import BOARD, SENSOR_CORRUPT, SENSOR_SILENT
 from balancer.hardware import open_i2c
 from balancer.native import const, micropython, ptr32
 from balancer.readings import TEMPERATURE_DK
+from balancer.slips import Slips
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class Sensors:
         taps, aux = ADS1115(i2c, own["cell_address"], sleep_ms), ADS1115(i2c, own["aux_address"], sleep_ms)
         dividers = own["tap_dividers"] + [own["bus_divider"]]
         self.calibration = Calibration([round(ratio * 1000) * (CODE_NV // 1000) for ratio in dividers], store)
+        readings.slips = Slips(readings.cell_mv)
         self.codes = array("i", [0] * len(dividers))
         self._thermistor_cell = own["thermistor_cell"]
         self._state = array("i", [readings.cell_count, _BUS_INPUT, _THERMISTOR_INPUT + 1])

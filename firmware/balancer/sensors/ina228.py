@@ -8,6 +8,7 @@ from balancer.faults import SENSOR_CORRUPT, SENSOR_SILENT
 from balancer.hardware import open_i2c
 from balancer.native import const, micropython, ptr32
 from balancer.readings import TEMPERATURE_DK
+from balancer.slips import Slips
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class Sensors:
         i2c = open_i2c(own)
         chips = INA228(i2c, bytes(own["addresses"]))
         self.calibration = Calibration([BUS_CODE_NV] * _CHIPS, store)
+        readings.slips = Slips(readings.cell_mv)
         self.codes = array("i", [0] * _CHIPS)
         self._state = array("i", own["shunts_uohm"] + [_CHIPS, own["thermistor_cell"] - 1])
         self._hot = (

@@ -4,10 +4,10 @@ import pytest
 
 from evencell.campaign.faults import CATALOGUE
 from evencell.campaign.run import all_boards, run_once
-from support import changed_firmware, evencell, evencell_json, long
+from support import ROOT, changed_firmware, evencell, evencell_json, long
 
 GATES_HIGH_AFTER_CTRL_C = ("app.py", "PULL_DOWN, value=0", "PULL_DOWN, value=1")
-BLIND_TO_LIMITS = ("supervisor.py", "not sensor_fault and judge()", "not sensor_fault")
+BLIND_TO_LIMITS = ("supervisor.py", "not sensor_fault and judge(converter)", "not sensor_fault")
 LEASE_ENDS_ENABLED = ("gates/slave.py", "closing=True", "closing=False")
 NO_CEILING = ("control/slave.py", "most_ma = state[_CEILING_MA]", "most_ma = 100_000")
 
@@ -48,6 +48,13 @@ def test_a_violation_is_told_and_fails_the_command(tmp_path):
 
 def test_an_unknown_fault_is_refused():
     assert "open_wire" in evencell("selftest", "campaign", "--fault", "gremlins", status=2).stderr
+
+
+def test_cells_without_resistance_are_refused(tmp_path):
+    text = (ROOT / "boards" / "flyback.toml").read_text()
+    (tmp_path / "ideal.toml").write_text(text.replace("resistance_mohm = 25", "resistance_mohm = 0"))
+    done = evencell("selftest", "campaign", "--runs", 1, "--board", tmp_path / "ideal.toml", status=2)
+    assert "simulation.resistance_mohm" in done.stderr
 
 
 @long

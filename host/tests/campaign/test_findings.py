@@ -2,10 +2,14 @@
 
 import pytest
 
+from evencell.campaign.faults import CATALOGUE
 from evencell.campaign.limits import current_limits
+from evencell.campaign.run import run_once
 from evencell.profiles.load import load_profile
 from evencell.sim.can.alone import stand_ins
-from support import running
+from support import fault_list, running
+
+AIMED = ("loose_wire", "wrong_result")
 
 
 def forced(board):
@@ -55,8 +59,34 @@ def test_the_dual_cell_link_does_not_follow_a_loose_wire_into_saturation(wire, e
         circuit.disturbances += 1
         offsets_a = []
         sample = board.wait_for(lambda sample: offsets_a.append(offset.read_a()) or sample.faults, 0.2)
-        assert [fault.name for fault in sample.faults] == ["open_wire"]
+        assert fault_list(sample) == [("open_wire", wire + 1)]
         assert max(offsets_a) < 25
+
+
+@pytest.mark.parametrize("in_a_run", [False, True])
+def test_the_dual_cell_link_does_not_start_on_a_loose_wire_however_often_it_is_cleared(in_a_run):
+    with running("autostart=0", "simulation.cell_v=[3.8,3.7]", board="dual-cell") as board:
+        board.sample()
+        circuit = forced(board) if in_a_run else board.port.simulation.circuit
+        circuit.tap_errors_v[0] = -0.3
+        circuit.disturbances += 1
+        board.wait_for(lambda _: False, 0.1)
+        for _ in range(2):
+            board.command("clear")
+            board.command("start", force=True)
+            sample = board.wait_for(lambda sample: sample.gates_on or sample.faults, 1)
+            assert fault_list(sample) == [("open_wire", 1)] and not sample.gates_on
+        circuit.tap_errors_v[0] = 0
+        circuit.disturbances += 1
+        board.command("clear")
+        forced(board)
+        assert not board.sample().faults
+
+
+@pytest.mark.parametrize("seed, faults", [(241, None), (103, AIMED), (13, AIMED)])
+def test_runs_that_a_loose_wire_once_took_past_a_limit(seed, faults):
+    result = run_once("dual-cell", seed, [each for each in CATALOGUE if not faults or each.name in faults])
+    assert result["converting_s"] and result["violations"] == []
 
 
 def test_line_noise_at_the_repl_does_not_end_the_virtual_board():
