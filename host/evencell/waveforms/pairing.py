@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from evencell.errors import InputError
 from evencell.quantities import BUS, UNSTATED
 from evencell.waveforms.capture import Capture, Channel
@@ -108,20 +106,29 @@ def _swings(levels: Levels, expected: Levels | None) -> bool:
     return swing > 0.3 * abs(levels.high) and (levels.two_level or swing > _TTL_THRESHOLD_V)
 
 
+def _size(channel: Channel) -> tuple[float, bool]:
+    """What a probe's gain multiplies, and whether it is steady: then that is its level, if the noise lets it show."""
+    values = survey(channel)
+    level, swing = abs(float(values.mean())), float(values.std())
+    if is_noise(channel) or swing <= 1e-9 * level:
+        return level * (level > 5 * swing), True
+    return swing, False
+
+
 def _find_scale(own: Channel, wanted: Channel, name: str, options: CompareOptions, notes: list[str]) -> float:
     if UNSTATED not in (own.unit, wanted.unit) and own.unit != wanted.unit and not options.auto_scale:
         raise InputError(
             f"{own.name} is in {own.unit} and {wanted.name} in {wanted.unit}; give the probe's factor as"
             f" --scale '{own.name}=FACTOR', or --scale auto."
         )
-    if wanted.unit == BUS or is_noise(own) or is_noise(wanted):
+    (own_size, steady), (wanted_size, wanted_steady) = _size(own), _size(wanted)
+    if wanted.unit == BUS or steady != wanted_steady:
         return 1.0
-    own_size, wanted_size = (float(np.std(survey(channel))) for channel in (own, wanted))
     if not 1e-9 * own_size < wanted_size < 1e9 * own_size:
         return 1.0
     gain = wanted_size / own_size
     decade = 10.0 ** round(math.log10(gain))
-    if options.auto_scale:
+    if options.auto_scale and not steady:
         notes.append(f"{name} was multiplied by {gain:.4g} to fit, so only its shape is judged.")
         return gain
     if decade != 1 and abs(gain / decade - 1) < _PROBE_ERROR:

@@ -104,6 +104,17 @@ def test_probe_scale():
     assert "the high level of CH1 is 9.6 V" in weak.first_difference.message
 
 
+@pytest.mark.parametrize(("volts", "same"), [(0.37, True), (0.33, False), (1.85, False)])
+def test_probe_scale_of_a_steady_level(volts, same):
+    def steady(volts):
+        values = volts * np.random.default_rng(1).normal(1, 0.002, 500)
+        return Capture("dc", "test", (Channel("cell", "V", np.arange(500) / 1e6, values),), 500, 1e-6)
+
+    assert (
+        compare(steady(volts), steady(3.7), CompareOptions(probe_scale=True, auto_scale=True)).passed == same
+    )
+
+
 def test_a_gate_that_sags_without_an_edge():
     measured = scope(bridge_edges())
     measured.channels[1].values[4000:4300] -= 5
