@@ -1,13 +1,12 @@
 """Opens the board that a log is replayed on: the one that is named, or a virtual one that fits the log."""
 
 import contextlib
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from evencell.device.attend import attended, exclusive_port
 from evencell.device.board import Board
-from evencell.device.ports import is_simulated
+from evencell.device.ports import is_simulated, split_simulated
 from evencell.errors import InputError
 from evencell.profiles.build import Recipe
 from evencell.profiles.common import Profile
@@ -62,7 +61,10 @@ def board_for(
         port_name, overrides = f"virtual:{board_name}", [*implied, *overrides]
     like = None
     if is_simulated(port_name):
-        board_name = re.sub(r"(,(bench|bare|blank))+$", "", port_name.partition(":")[2])
+        _, simulated, _ = split_simulated(port_name)
+        if board_name and load_board(board_name).digest() != load_board(simulated).digest():
+            raise InputError(f"{port_name} does not run {board_name}; leave out --board or --port.")
+        board_name = simulated
         overrides = _fitted(board_name, log, overrides)
         like = Recipe(load_board(board_name, overrides), firmware=firmware)
     elif firmware or (overrides and not board_name):

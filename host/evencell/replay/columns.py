@@ -21,11 +21,13 @@ _NOT_A_CELL_VOLTAGE = re.compile(
     r"|\b(t|i|r|ir|res|ntc|bal|soc|soh|m?a|m?ah|pwm|min|max|high(est)?|low(est)?|avg|mean|average|id|no|nr|num"
     r"|number|index|ref|aux|gpio|set|sum|v?tot|v?pack|bus|[vu](min|max))\b"
 )
-_TIME = re.compile(r"time|zeit|elapsed|date|epoch|millis|\b(t|ts|utc|s|ms|secs?|seconds|minutes|hours)\b")
+_TIME = re.compile(
+    r"time|zeit|elapsed|date|epoch|millis|micros|\b(t|ts|temps|tiempo|tempo|utc|s|ms|secs?|seconds|minutes|hours)\b"
+)
 _NOT_TIME = re.compile(r"remain|empty|full|delta|step|interval|timeout|update")
 _CURRENT = re.compile(r"curr|strom|courant|\b(m?a|amps?|i|i(inst|avg|bat+|pack|load|meas|cell|tot))\b")
 _NOT_CURRENT = re.compile(r"limit|bal|bypass|\b(set|max|min|time|state|mode|step|cycle)\b")
-_TEMPERATURE = re.compile(r"temp(?!s)|therm|\b(ntc|t(cell|bat+)|t(?= #))\b")
+_TEMPERATURE = re.compile(r"temp(?![so])|therm|\b(ntc|t(cell|bat+)|t(?= #))\b")
 _NOT_THE_CELLS = re.compile(
     r"mos|fet|board|pcb|amb|env|chamber|room|sink|range|limit|\b(die|int\w*|mcu|ic|id)\b"
 )

@@ -48,9 +48,7 @@ class CellLog:
     current_a: Floats | None = None  # positive discharges
     temperature_c: Floats | None = None
     counter: Floats | None = None  # the logger's own row numbers
-    extras: dict[str, Floats] = field(
-        default_factory=dict
-    )  # a converter's own readings, as its board sent them
+    extras: dict[str, Floats] = field(default_factory=dict)  # a converter's own readings, as sent
     profile: tuple[str, list[str]] | None = None  # the name and overrides of the board that recorded it
     columns: dict[str, str] = field(default_factory=dict)  # how each quantity was read
     notes: list[str] = field(default_factory=list)

@@ -7,12 +7,20 @@ import numpy as np
 from evencell.errors import InputError
 from evencell.replay.columns import Columns
 from evencell.replay.log import Floats, LogOptions, typical
+from evencell.tables.numbers import split_quantity
 from evencell.tables.times import Times
 from evencell.tables.units import parse_unit
 
 _CELL_RANGE_V = (0.2, 20)  # from a supercapacitor to a 12 V block
 _LEAST_EVIDENCE_V = 0.005
-_UNIT_AS_HEADING = {"millis": "ms", "time millis": "ms", "ms": "ms", "minutes": "min", "hours": "h"}
+_UNIT_AS_HEADING = {
+    "millis": "ms",
+    "time millis": "ms",
+    "ms": "ms",
+    "micros": "us",
+    "minutes": "min",
+    "hours": "h",
+}
 _STATED_TEMPERATURE = re.compile(r"(?:[(\[_ /°]|deg)(\d\.\d+)? ?(?:°|deg)? ?([ckf])[)\]]?$", re.IGNORECASE)
 _TEMPERATURE_UNITS = {"c": (1, 0), "k": (1, -273.15), "f": (5 / 9, -160 / 9)}
 
@@ -43,9 +51,8 @@ def read_time(columns: Columns, candidates: list[int], options: LogOptions) -> t
         f"{table.path} has no time that can be read; give --time-column NAME or --interval SECONDS."
     )
     for column in candidates:
-        unit = options.time_unit or _UNIT_AS_HEADING.get(columns.words[column])
         try:
-            if np.isfinite((times := table.times(column, unit, strict=False)).seconds).any():
+            if np.isfinite((times := _times(columns, column, options)).seconds).any():
                 clocks[column] = times
         except InputError as error:
             refusal = error
@@ -58,9 +65,16 @@ def read_time(columns: Columns, candidates: list[int], options: LogOptions) -> t
     if not (options.time_unit or columns.symbol(column) or times.origin) and _are_serial_days(times.seconds):
         times = Times(np.round((times.seconds - np.nanmin(times.seconds)) * 86400, 3), "a spreadsheet's days")
     seconds = np.where(np.abs(times.seconds) < 1e15, times.seconds, np.nan)
-    return seconds, f"{columns.label(column)}: {times.how}" + (
-        f", from {times.origin}" if times.origin else ""
-    )
+    origin = f", from {times.origin}" if times.origin else ""
+    return seconds, f"{columns.label(column)}: {times.how}{origin}"
+
+
+def _times(columns: Columns, column: int, options: LogOptions) -> Times:
+    _, written = split_quantity(columns.table.rows[0].cell(column))
+    if written and written.symbol == "s" and (unit := columns.unit(column)):
+        return Times(columns.values(column) * unit.factor, "in the units that the readings state")
+    stated = options.time_unit or _UNIT_AS_HEADING.get(columns.words[column])
+    return columns.table.times(column, stated, strict=False)
 
 
 def _are_serial_days(values: Floats) -> bool:
@@ -87,10 +101,8 @@ def read_volts(columns: Columns, chosen: list[int], options: LogOptions) -> tupl
     sizes = np.array([typical(each) for each in scaled])
     steps = np.diff(sizes, prepend=0)
     if len(chosen) > 1 and steps.min() > 0.6 * steps.max() > 0:
-        volts, ways = (
-            np.diff(volts, axis=1, prepend=0),
-            [*ways, "as taps from the negative end, and subtracted"],
-        )
+        volts = np.diff(volts, axis=1, prepend=0)
+        ways.append("as taps from the negative end, and subtracted")
     if not typical(volts):
         raise InputError(f"{columns.table.path} has no voltage in {columns.listed(chosen)}; check --cells.")
     if not low_v <= typical(volts) <= high_v:

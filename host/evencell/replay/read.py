@@ -61,9 +61,8 @@ def _read_table(path: Path, options: LogOptions) -> CellLog:
         unused: list[int] = []
         while len(cells) > 1 and np.isin(np.nan_to_num(columns.values(cells[-1])), _UNUSED_INPUT).all():
             unused.insert(0, cells.pop())
-        notes += [f"{columns.listed(unused)} never hold a reading, and were taken for unused inputs."] * bool(
-            unused
-        )
+        if unused:
+            notes.append(f"{columns.listed(unused)} never hold a reading, and were taken for unused inputs.")
     time_s, time_way = quantities.read_time(columns, clocks, options)
     cell_v, cell_way = quantities.read_volts(columns, cells, options)
     _blank_broken_rows(columns, cells, cell_v)
@@ -71,11 +70,11 @@ def _read_table(path: Path, options: LogOptions) -> CellLog:
     log.cell_names = [columns.label(column) for column in cells]
     log.columns = {"time": time_way, "cells": f"{columns.listed(cells)}: {cell_way}"}
     log.counter = columns.counter(clocks + cells)
-    _add_current(log, columns, clocks + cells, options)
+    needs_sign = _add_current(log, columns, clocks + cells, options)
     _add_temperature(log, columns, clocks + cells, options)
     if len(cells) == 1 and (numbering := columns.cell_number()) is not None:
         _gather_scans(log, columns, numbering)
-    if log.current_a is not None:
+    if needs_sign and log.current_a is not None:
         log.current_a, sign = quantities.discharge_positive(log.current_a, log.cell_v, options.positive)
         log.columns["current"] += f"; {sign}"
     return log
@@ -103,13 +102,14 @@ def _blank_broken_rows(columns: Columns, cells: list[int], cell_v: Floats) -> No
             cell_v[-1, cells.index(last)] = np.nan
 
 
-def _add_current(log: CellLog, columns: Columns, taken: list[int], options: LogOptions) -> None:
+def _add_current(log: CellLog, columns: Columns, taken: list[int], options: LogOptions) -> bool:
+    """Returns whether its sign is still open."""
     if options.current == NO_COLUMN:
-        return
+        return False
     found = [columns.named(options.current, "--current")] if options.current else columns.current(taken)
     if not found:
         log.columns["current"] = "none found"
-        return
+        return False
     log.current_a, way = quantities.read_amperes(columns, found[0], options)
     log.columns["current"] = f"{columns.label(found[0])}: {way}"
     outward = [column for column in found if "disch" in columns.words[column]]
@@ -118,6 +118,7 @@ def _add_current(log: CellLog, columns: Columns, taken: list[int], options: LogO
         out_a, in_a = (quantities.read_amperes(columns, each[0], options)[0] for each in (outward, inward))
         log.current_a = np.abs(out_a) - np.abs(in_a)
         log.columns["current"] = f"{columns.label(outward[0])} less {columns.label(inward[0])}: {way}"
+    return not (outward and inward)
 
 
 def _add_temperature(log: CellLog, columns: Columns, taken: list[int], options: LogOptions) -> None:
@@ -142,9 +143,8 @@ def _add_temperature(log: CellLog, columns: Columns, taken: list[int], options: 
     blank = np.isnan(log.cell_v).all(axis=1)  # such a row is reported once, as a whole
     log.temperature_c = np.where(blank, np.nan, celsius[np.arange(len(celsius)), furthest])
     ways = "; ".join(dict.fromkeys(way for _, way in read.values()))
-    log.columns["temperature"] = f"{columns.listed(list(read))}: {ways}" + "; the furthest from 25 °C" * (
-        len(read) > 1
-    )
+    choice = "; the furthest from 25 °C" * (len(read) > 1)
+    log.columns["temperature"] = f"{columns.listed(list(read))}: {ways}{choice}"
 
 
 def _gather_scans(log: CellLog, columns: Columns, numbering: int) -> None:

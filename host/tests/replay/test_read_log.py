@@ -88,6 +88,28 @@ def test_temperature_units(tmp_path, heading, value):
     assert log.temperature_c == pytest.approx([30, 30])
 
 
+@pytest.mark.parametrize(
+    ("heading", "before", "after"),
+    [
+        ("Time (mm:ss)", "09:59", "10:01"),
+        ("Time", "500 ms", "2.5s"),
+        ("micros", "500", "2000500"),
+        ("Time", "20240301095959", "20240301100001"),
+        ("Time", "20240301T095959.5Z", "20240301T100001.5Z"),
+        ("Time", "2024-03-01_09-59-59", "2024-03-01_10-00-01"),
+        ("Time", "Thu Feb 29 23:59:59 2024", "Fri Mar  1 00:00:01 2024"),
+    ],
+)
+def test_spellings_of_time(tmp_path, heading, before, after):
+    log = read(tmp_path, f"{heading},V1,V2\n{before},3.6,3.7\n{after},3.6,3.7\n")
+    assert check(log).time_s == pytest.approx([0, 2])
+
+
+def test_a_column_named_discharge_keeps_its_sign_while_the_cells_recover(tmp_path):
+    text = "t,V1,V2,Charge Current,Discharge Current\n0,3.5,3.5,0,2\n1,3.6,3.6,0,2\n"
+    assert read(tmp_path, text).current_a.tolist() == [2, 2]
+
+
 def test_a_temperature_of_unclear_unit_is_not_guessed(tmp_path):
     text = "t,V1,V2,Temp\n0,3.6,3.7,295\n1,3.6,3.7,295\n"
     log = read(tmp_path, text)
@@ -115,7 +137,7 @@ def test_what_is_ambiguous_names_its_flag(tmp_path, text, flag, settled):
 def test_an_export_of_several_boards_is_not_taken_for_one_pack(tmp_path):
     text = "board,serial,time_s,cell1_v,cell2_v\nllc,a1,0,3.6,3.7\nllc,a1,1,3.6,3.7\n"
     assert len(read(tmp_path, text).cell_v) == 2
-    with pytest.raises(InputError, match=r"2 boards.*--board"):
+    with pytest.raises(InputError, match=r"2 boards.*--recorded-board"):
         read(tmp_path, text + "llc,b2,0,3.9,3.5\n")
 
 

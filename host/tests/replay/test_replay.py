@@ -4,6 +4,7 @@ import pytest
 
 from evencell.device.board import Board
 from evencell.device.ports import open_port
+from evencell.errors import InputError
 from evencell.profiles.load import load_profile, shipped_names
 from evencell.profiles.system import load_board
 from evencell.replay.boards import board_for
@@ -49,6 +50,12 @@ def test_a_loose_wire_is_named_but_a_step_across_a_gap_is_not(tmp_path):
     lines = evencell("replay", tmp_path / "log.csv", status=1).stdout.splitlines()
     assert ["line 18" in line for line in lines if "FAULT open_wire cell 1" in line] == [True]
     assert any("gap: 93 s" in line for line in lines)
+
+
+def test_a_board_that_the_port_does_not_run_is_refused(tmp_path):
+    log = read_log(write_log(tmp_path, STORY))
+    with pytest.raises(InputError, match="does not run flyback"), board_for(log, "flyback", "virtual:llc"):
+        pass
 
 
 def replayed_with_pins_logged(folder, port):

@@ -66,7 +66,7 @@ LAYOUTS = {
         "CH1 V, CH2 V",
     ),
     "Siglent, names only in the scales": (
-        "Record Length,Analog:60\nSample Rate,500000.0\nVertical Scale,CH1: 0.05,CH3: 1.00\n"
+        "# Source: bench 2\nRecord Length,Analog:60\nSample Rate,500000.0\nVertical Scale,CH1: 0.05,CH3: 1.00\n"
         "Horizontal Scale, 0.00001\nSecond,Volt,Volt\n" + rows("{t:.11f},{v:.5f},0.5,"),
         "CH1 V, CH3 V",
     ),
@@ -209,6 +209,13 @@ def test_a_missing_time_base_is_named_and_settled(read):
     assert document["start_s"] is None and "--sample-rate" in document["notes"][0]
     assert read(text, sample_rate_hz=1000).end_s == 0.002
     assert read("angle,b\n2,1.5\n4,2.5\n", time_column="angle", time_unit="ms").end_s == 0.004
+
+
+def test_two_fields_of_a_clock(read):
+    body = ",v\n01:59,1.5\n02:00,2.5\n"
+    guessed = read("Time" + body)
+    assert guessed.end_s == 60 and "--time-unit s" in guessed.notes[0]
+    assert read("Time" + body, time_unit="s").end_s == read("Time (mm:ss)" + body).end_s == 1
 
 
 def test_over_range_samples_are_reported(read):

@@ -61,9 +61,8 @@ def record_case(
             )
         judge.save_reference(rig, case, path, answers[0])
         about = rig.identity()
-    kept = case.model_dump(
-        exclude_unset=True, exclude={"compare"}, exclude_none=True
-    )  # numbers, not the flags' text
+    # As numbers, and not the flags' text.
+    kept = case.model_dump(exclude_unset=True, exclude={"compare"}, exclude_none=True)
     origin = printable(f"# Recorded on {date.today()} from {about['port']}, firmware build {about['build']}.")
     write_whole(path, f"{origin}\n{tomlkit.dumps(raw | kept)}".encode())
     return {"case": str(path), "reference": str(reference), "kind": kind, "board": about}

@@ -55,6 +55,8 @@ def read_delimited(text: Text, options: ReadOptions) -> Capture:
     empty = np.ones(reader.rows, dtype=bool)
     for column in roles.signals:
         empty &= np.isnan(columns[column])
+        if not empty.any():
+            break
     empty_rows = int(np.count_nonzero(empty))
     if reader.rows - empty_rows < 2:
         raise InputError(f"{text.path} has fewer than two rows of data; check that it is whole.")
@@ -93,9 +95,7 @@ def _groups(
 ) -> list[tuple[Floats, list[int]]]:
     """Each time base, and the signals that it serves."""
     if roles.plan.clock:
-        times = roles.plan.clock.finish()
-        base.origin = times.origin
-        return [(times.seconds, roles.signals)]
+        return [(base.from_clock(roles.plan.clock.finish()), roles.signals)]
     if not roles.times:
         numbers = np.arange(rows, dtype=float) if roles.counter is None else columns[roles.counter]
         return [(base.counted(numbers), roles.signals)]

@@ -10,7 +10,7 @@ from evencell.tables.layout import Layout, Row
 from evencell.tables.numbers import MISSING, is_number, is_quantity, parse_number, split_quantity
 from evencell.tables.plan import Plan
 from evencell.tables.text import Text
-from evencell.tables.times import Clock, is_date, is_stamp
+from evencell.tables.times import Clock, ends_in_seconds, is_date, is_stamp
 from evencell.tables.units import Unit, parse_unit
 from evencell.waveforms.formats.settings import Settings
 from evencell.waveforms.options import ReadOptions
@@ -62,7 +62,8 @@ def find_roles(text: Text, layout: Layout, settings: Settings, options: ReadOpti
     if times:
         plan.ignored, plan.stamp = plan.ignored | set(plan.stamp), []
     elif plan.stamp:
-        plan.clock = Clock(str(text.path), options.date_order)
+        in_seconds = ends_in_seconds(headings[plan.stamp[-1]].text, options.time_unit)
+        plan.clock = Clock(str(text.path), options.date_order, in_seconds)
     counter = next(
         (c for c in plan.numbers[:1] if c not in times and _is_counter(headings[c], layout, c)), None
     )

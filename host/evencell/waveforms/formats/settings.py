@@ -36,7 +36,8 @@ class Settings:
             self._add_row(row.cells)
         for comment in layout.comments:
             key, _, value = comment.strip('"').rstrip(layout.separator).partition(":")
-            self._add(re.sub(r"\(\d+/\d+\)|[\d.]+\S*$", "", key), 0, value.strip() or key)
+            if _meaning(key) != "source":  # of the file, and no channel's name
+                self._add(re.sub(r"\(\d+/\d+\)|[\d.]+\S*$", "", key), 0, value.strip() or key)
         for names, below in zip(layout.preamble, layout.preamble[1:], strict=False):
             lowered = [cell.lower() for cell in names.cells]
             if "start" in lowered and "increment" in lowered:  # Rigol puts their values underneath

@@ -8,6 +8,7 @@ from evencell.errors import InputError
 from evencell.tables.headings import Heading
 from evencell.tables.table import seconds_in, unix_time_unit
 from evencell.tables.text import Text
+from evencell.tables.times import HOURS_AND_MINUTES, Times
 from evencell.waveforms.capture import Floats
 from evencell.waveforms.formats.roles import stated_seconds
 from evencell.waveforms.formats.settings import Settings
@@ -34,6 +35,12 @@ class TimeBase:
         numbers *= self.interval_s or 1
         numbers += self._settings.number("start") or 0 if self.timed else 0
         return numbers
+
+    def from_clock(self, times: Times) -> Floats:
+        self.origin = times.origin
+        if times.how.startswith(HOURS_AND_MINUTES):
+            self._note(f"Times were read as {times.how}.")
+        return times.seconds
 
     def from_column(self, values: Floats, heading: Heading) -> Floats:
         """Scales the values in place."""
