@@ -71,7 +71,16 @@ def session(values, levels=None, chunk_bytes=3):
     return out.getvalue()
 
 
+def reference(values):
+    header = (
+        f"# evencell reference 1\n# origin: a test\n# parameters: repeat_ns={1000 * len(values)}\n"
+        "# cell_current_a: 1 -1\n# peak_current_a: 2\n# gate_changes: 0=1 1500=2\ntime_ns,current_a\n"
+    )
+    return (header + "".join(f"{1000 * n},{value!r}\n" for n, value in enumerate(values))).encode()
+
+
 WRITERS = {
+    "reference": reference,
     "table": table,
     "rigol": rigol,
     "vcd": vcd,
