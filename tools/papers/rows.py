@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from evencell.design.notation import spell
+from evencell.design.notation import shown
 from evencell.design.papers import PAPER_VALUES
 from evencell.design.procedure import design
 from evencell.profiles.build import Recipe
@@ -31,7 +31,7 @@ class Row:
 
     def markdown(self) -> str:
         difference = "" if self.difference is None else f"{round(100 * self.difference, 1) + 0:+.1f} %"
-        figures = (spell(self.paper, self.unit), spell(self.ours, self.unit, 3), difference)
+        figures = (shown(self.paper, self.unit), shown(self.ours, self.unit, 3), difference)
         cells = (self.label, *(each if each[:1] != "-" else f"−{each[1:]}" for each in figures), self.why)
         return f"| {' | '.join(cells)} |"
 

@@ -99,13 +99,13 @@ def _no_cure(levers: str) -> str:
 
 def _describe(sheet: "Sheet", paper: dict[str, float]) -> list[str]:
     from evencell.design.files import command_for
-    from evencell.design.notation import spell
+    from evencell.design.notation import shown
 
     asked = [flag.removeprefix("--").replace("=", " ") for flag in command_for(sheet)[3:]]
     steps = [["Step", "Result", *["Paper"] * bool(paper), "From"]]
     for step in sheet.steps.values():
-        theirs = [spell(paper[step.key], step.unit) if step.key in paper else ""] * bool(paper)
-        steps.append([step.label, spell(step.value, step.unit), *theirs, step.how])
+        theirs = [shown(paper[step.key], step.unit) if step.key in paper else ""] * bool(paper)
+        steps.append([step.label, shown(step.value, step.unit), *theirs, step.how])
     checks = [["Check", "", "Worst", "Where"]]
     checks += [[c.label, "ok" if c.met else "FAILS", c.found, c.case] for c in sheet.checks]
     cures = [f"{c.label}: {' or '.join(c.cures) or _no_cure(c.levers)}" for c in sheet.unmet]

@@ -8,7 +8,7 @@ import textwrap
 from dataclasses import replace
 from pathlib import Path
 
-from evencell.design.notation import spell
+from evencell.design.notation import shown
 from evencell.design.requirements import REQUIREMENTS
 from evencell.design.sheet import Sheet
 from evencell.errors import InputError
@@ -84,7 +84,7 @@ def _heading(sheet: Sheet, whole: bool) -> list[str]:
     lines = ["Made by:", *(f"  {line} \\" for line in command[:-1]), f"  {command[-1]}"]
     if whole:
         width = max(len(step.label) for step in sheet.steps.values())
-        lines += ["", *(f"{s.label:{width}}  {spell(s.value, s.unit)}" for s in sheet.steps.values())]
+        lines += ["", *(f"{s.label:{width}}  {shown(s.value, s.unit)}" for s in sheet.steps.values())]
     return [
         *lines,
         "",

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
-from evencell.design.notation import Requirement, spell
+from evencell.design.notation import Requirement, shown
 from evencell.design.requirements import REQUIREMENTS
 from evencell.design.series import two_digits
 from evencell.design.sheet import Check, DeadEnd, Sheet
@@ -53,7 +53,7 @@ def _read(converter: str, given: Mapping[str, str]) -> dict[str, Any]:
             own = {"cell_min": limits["undervoltage_mv"], "cell_max": limits["overvoltage_mv"]}
             need |= {name: millivolts / 1000 for name, millivolts in own.items() if name not in given}
         if need["cell_min"] >= need["cell_max"]:
-            low, high = spell(need["cell_min"], "V"), spell(need["cell_max"], "V")
+            low, high = shown(need["cell_min"], "V"), shown(need["cell_max"], "V")
             raise InputError(f"--cell-min ({low}) is not below --cell-max ({high}); change one of them.")
     return need
 

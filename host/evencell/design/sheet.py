@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from evencell.design.draft import Draft
-from evencell.design.notation import spell
+from evencell.design.notation import shown
 from evencell.errors import InputError
 
 Finding = tuple[float, str]  # a value, and the case that gave it
@@ -69,12 +69,12 @@ class Sheet:
 
     def at_most(self, label: str, found: Iterable[Finding], limit: float, unit: str, levers: str) -> bool:
         value, case = max(found)
-        words = f"{spell(value, unit)}, at most {spell(limit, unit)}"
+        words = f"{shown(value, unit)}, at most {shown(limit, unit)}"
         return self._note(Check(label, bool(value <= limit), words, levers, float(value), limit, unit, case))
 
     def at_least(self, label: str, found: Iterable[Finding], limit: float, unit: str, levers: str) -> bool:
         value, case = min(found)
-        words = f"{spell(value, unit)}, at least {spell(limit, unit)}"
+        words = f"{shown(value, unit)}, at least {shown(limit, unit)}"
         return self._note(Check(label, bool(value >= limit), words, levers, float(value), limit, unit, case))
 
     def dead_end(self, label: str, why: str, levers: str) -> DeadEnd:
