@@ -56,7 +56,7 @@ def status(port: PortName = None, image: Image = None, as_json: AsJson = False) 
     ]
     if history:
         rows.append(["", "`evencell lead-up` fetches the seconds before the last fault."])
-    own = {"name": about.name or None, "build": board.details["build"], "history": history}
+    own = {"build": board.details["build"], "history": history}
     document = asdict(about) | sample_record(about, sample) | own
     report(as_json, document, *table(rows))
     raise typer.Exit(1 if sample.faults else 0)

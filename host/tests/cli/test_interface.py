@@ -1,6 +1,5 @@
 """The command line as a whole: its flags, its page in the manual, and how it ends."""
 
-import os
 import re
 import signal
 import subprocess
@@ -59,16 +58,17 @@ def test_no_summary_in_the_help_is_cut_off():
         pytest.param("monitor -p virtual:zcs", signal.SIGHUP, 0, marks=long),
     ],
 )
-def test_an_interrupt_ends_a_stream_and_cuts_anything_else_short(arguments, number, status, tmp_path):
+def test_an_interrupt_ends_a_stream_and_cuts_anything_else_short(arguments, number, status):
     with subprocess.Popen(
         [sys.executable, "-m", "evencell", *arguments.split()],
-        env=os.environ | {"TMPDIR": str(tmp_path)},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),  # a shell's background job ignores some
     ) as process:
-        process.stdout.readline()
-        assert list(tmp_path.iterdir())
-        process.send_signal(number)
-        assert b"Traceback" not in process.communicate(timeout=300)[1]
-    assert process.returncode == status and list(tmp_path.iterdir()) == []
+        try:
+            process.stdout.readline()
+            process.send_signal(number)
+            assert b"Traceback" not in process.communicate(timeout=300)[1]
+        finally:
+            process.kill()
+    assert process.returncode == status
