@@ -5,7 +5,7 @@ from array import array
 import rp2
 from machine import Pin
 
-from balancer.control.zcs import NONE_SAFE, PulseLadder
+from balancer.control.zcs import LEVELS, NONE_SAFE, PulseLadder
 from balancer.converters.base import BaseConverter
 from balancer.faults import BOARD, COMPARATORS, FAULT_INPUT, LATE_TICK, NO_EFFECT, OVERCURRENT
 from balancer.gates.feed import Feed
@@ -25,6 +25,13 @@ if TYPE_CHECKING:
 _BUS_MV = const(0)
 _PULSE_NS = const(1)
 _FLOW_DEAD_BAND_MV = const(10)
+
+# Indices into the state.
+_LEVEL = const(0)  # that the table holds, or LEVELS for none
+_SETTLING_TICKS = const(1)
+_SETTLING_LEFT = const(2)
+_SOFT_START_TICKS = const(3)
+_TICKS_BUS_LOW = const(4)
 
 
 @micropython.viper
@@ -63,12 +70,11 @@ class Converter(BaseConverter):
             (first + PIN_NAMES.index("S58"), first + GATE_COUNT) for first in gates["module_gpios"]
         ]
 
-        self._settling_ticks = -(-ladder.settling_cycles * 1000 // (gates["frequency_hz"] * tick_ms))
-        self._soft_start_ticks = gates["soft_start_ms"] // tick_ms
-        self._settling_left = self._settling_ticks
-        self._ticks_bus_low = 0
-        self._level = NONE_SAFE
-        buffers = (readings.cell_mv, readings.summary, readings.aux, self.flow)
+        settling_ticks = -(-ladder.settling_cycles * 1000 // (gates["frequency_hz"] * tick_ms))
+        self._state = array(
+            "i", [LEVELS, settling_ticks, settling_ticks, gates["soft_start_ms"] // tick_ms, 0]
+        )
+        buffers = (self._state, readings.cell_mv, readings.summary, readings.aux, self.flow)
         self._running = buffers + (ladder.widest_level, feed.renew, _estimate_flow)
         self._loading = (sequence.write, feed.next_table, ladder.widths_ns, self.extras)
 
@@ -92,28 +98,27 @@ class Converter(BaseConverter):
                     served_upper = pins >> (32 - GATE_COUNT) & 1  # S1, rotated from below the comparators
                     self._latch.add(COMPARATORS, 2 * module + 1 + served_upper)
 
-    @micropython.native
-    def run(self) -> None:
-        cell_mv, summary, aux, flow, widest_level, renew, estimate_flow = self._running
-        lowest_mv, bus_mv = summary[LOWEST_MV], aux[_BUS_MV]
-        level = widest_level(lowest_mv, summary[HIGHEST_MV], bus_mv)
-        if level == NONE_SAFE:
+    @micropython.viper
+    def run(self) -> object:
+        state_array, cell_mv, summary_array, aux, flow, widest_level, renew, estimate_flow = self._running
+        state, summary = ptr32(state_array), ptr32(summary_array)
+        lowest_mv, bus_mv = summary[int(LOWEST_MV)], int(aux[_BUS_MV])  # no pointer: it may be negative
+        level = int(widest_level(lowest_mv, summary[int(HIGHEST_MV)], bus_mv))
+        if level == int(NONE_SAFE):
             self._fail(OVERCURRENT, self._readings.furthest_cell())
-            return
-        if not self.settled:
+            return None
+        if state[_SETTLING_LEFT]:
             # Narrow pulses first: they bring Cr to half the cell voltage, wherever it was left.
-            ticks_left = self._settling_left
-            if ticks_left:
-                self._settling_left = ticks_left - 1
-                level = 0
-            else:
-                self.settled = True
-        if level != self._level:
-            self._level = level
+            state[_SETTLING_LEFT] = state[_SETTLING_LEFT] - 1
+            level = 0
+        else:
+            self.settled = True
+        if level != state[_LEVEL]:
+            state[_LEVEL] = level
             write, next_table, widths_ns, extras = self._loading
             write(next_table(), level)
             extras[_PULSE_NS] = widths_ns[level]
-        estimate_flow(cell_mv, flow, summary[CELL_COUNT], 2 * bus_mv)
+        estimate_flow(cell_mv, flow, summary[int(CELL_COUNT)], 2 * bus_mv)
 
         if not self.running:
             self._driver.start()
@@ -121,17 +126,19 @@ class Converter(BaseConverter):
         elif not renew():
             self._fail(LATE_TICK)
         elif 4 * bus_mv >= lowest_mv:
-            self._ticks_bus_low = 0
+            state[_TICKS_BUS_LOW] = 0
+        elif state[_TICKS_BUS_LOW] < state[_SOFT_START_TICKS]:
+            state[_TICKS_BUS_LOW] = state[_TICKS_BUS_LOW] + 1
         else:
             # A working module lifts the bus to half a cell's voltage, so a dead power stage shows quickly.
-            self._ticks_bus_low += 1
-            if self._ticks_bus_low > self._soft_start_ticks:
-                self._ticks_bus_low = 0
-                self._fail(NO_EFFECT, self._readings.furthest_cell())
+            state[_TICKS_BUS_LOW] = 0
+            self._fail(NO_EFFECT, self._readings.furthest_cell())
+        return None
 
+    @micropython.native
     def pause(self) -> None:
         self._driver.park()
         self.running = self.settled = False
-        self._settling_left = self._settling_ticks
         self.extras[_PULSE_NS] = 0
-        self._level = NONE_SAFE
+        state = self._state
+        state[_LEVEL], state[_SETTLING_LEFT] = LEVELS, state[_SETTLING_TICKS]
