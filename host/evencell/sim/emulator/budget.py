@@ -108,9 +108,10 @@ def _with_start(profile: Profile, ticks: int) -> int:
 def _time_ticks(board: EmulatedBoard, ticks: int, tick_ms: int) -> list[Period]:
     log = TickLog(board)
     skipped = _WARM_UP_TICKS + 2  # arming the watchdog loads it too
-    while len(log.periods()) < skipped + ticks:
+    while len(periods := log.periods()) < skipped + ticks:
         board.run(tick_ms / 1000)
-        if board.time_s > _BOOT_S + 2 * ticks * tick_ms / 1000:
+        # From the last tick, as plain bytecode may take several periods for one.
+        if board.time_s > _BOOT_S + (periods[-1].began_s if periods else 1):
             raise BoardError(f"The firmware does not tick: {board.output[-300:].decode(errors='replace')}")
     return log.periods()[skipped : skipped + ticks]
 
