@@ -87,7 +87,7 @@ def test_a_silent_dac_is_found_by_its_effect(rig, master, limit_a):
 def test_a_silent_adc_stops_the_links_and_the_counting(rig, master, limit_a):
     follow(rig.board, limit_a)
     rig.circuit.adc.present = False
-    assert rig.expect_fault("sensor_silent", None).extras["soc1_bp"] == 0xFFFF
+    assert rig.expect_fault("sensor_silent", None).extras["soc1_bp"] == -1
     rig.assert_gates_off()
 
 

@@ -62,7 +62,8 @@ class Converter:
         self._bridges = bridges = Bridges(gates, ports)
         names = _names("port%d_ma", ports) + _names("goal%d_ma", ports) + _names("lag%d_ns", ports)
         self.extra_names = names + ("limits", "load_ma") + _names("soc%d_bp", cells)
-        self.extras = array("i", [0] * (len(self.extra_names) - cells // 2))  # the SOCs go two to a word
+        # The SOCs go two to a word, and are unknown at first.
+        self.extras = array("i", [0] * (len(names) + 2) + [-1] * (cells - cells // 2))
         self.flow = bytearray(cells)
         self.probes = bridges.probes
         self.feedback: list[tuple[int, int]] = []

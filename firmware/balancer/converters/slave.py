@@ -6,7 +6,7 @@ from time import ticks_ms
 from balancer.can.connect import open_controller
 from balancer.can.slave import SlaveNode
 from balancer.control.slave import CLIPPED_MA, Loops
-from balancer.control.soc import Estimator
+from balancer.control.soc import UNKNOWN, Estimator
 from balancer.converters.base import BaseConverter
 from balancer.drivers.adc128s102 import ADC128S102, CHANNELS
 from balancer.drivers.ltc2636 import LTC2636
@@ -149,7 +149,7 @@ class Converter(BaseConverter):
         state = ptr32(self._state)
         cells, pack_ma = state[_CELLS], ptr32(pack_array)[0]
         for cell in range(cells):
-            extras[cell] = ptr32(soc_bp)[cell]
+            extras[cell] = -1 if ptr32(soc_bp)[cell] == int(UNKNOWN) else ptr32(soc_bp)[cell]
             extras[cells + cell] = ptr32(bound_bp)[cell]
             own_ma = ((ptr32(cell_ma)[cell] - pack_ma + _SIGN) & _SIGNED) - _SIGN
             flow[cell] = int(RESTS)

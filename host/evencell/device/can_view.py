@@ -62,7 +62,8 @@ class BusView:
         return [values[pack * MOST_CELLS + cell] for pack in range(self.packs) for cell in range(self._cells)]
 
     def _extras(self) -> dict[str, int]:
-        extras = {f"soc{cell}_bp": bp for cell, bp in enumerate(self._of_cells("soc_bp"), start=1)}
+        socs_bp = [-1 if bp == SOC_UNKNOWN else bp for bp in self._of_cells("soc_bp")]  # as a board sends it
+        extras = {f"soc{cell}_bp": bp for cell, bp in enumerate(socs_bp, start=1)}
         for field in ("port", "pack"):
             extras |= {f"{field}{n + 1}_ma": self._fields[f"{field}_ma"][n] for n in range(self.packs)}
         links = enumerate(self._of_cells("link_ma"), start=1)

@@ -73,7 +73,7 @@ def test_of_too_many_cells_the_furthest_out_show():
 
 def test_a_master_shows_charge_beside_all_its_cells():
     extras = {f"port{n}_ma": 1234 for n in range(16)} | {f"soc{n}_bp": 4000 + 10 * n for n in range(1, 25)}
-    text = picture(board(1, 24, extras=extras | {"soc3_bp": 65535}))
+    text = picture(board(1, 24, extras=extras | {"soc3_bp": -1}))
     assert (
         re.search(r"24 +3\.523.* 42\.4", text) and re.search(r" 3 +3\.502.* \?", text) and "soc1" not in text
     )

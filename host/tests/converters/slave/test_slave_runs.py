@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from balancer.control.soc import UNKNOWN
 from evencell.device.board import Board
 from evencell.device.link import NoAnswer
 from evencell.hil.slave import follow
@@ -67,7 +66,7 @@ def test_after_a_reboot_under_load_the_estimate_is_unknown_or_within_its_bound()
         simulation.run(12)
         simulation.power_cycle()
         board = Board(board.port)
-        assert socs_bp(after(board, 0.5)) == [UNKNOWN] * 8
+        assert socs_bp(after(board, 0.5)) == [-1] * 8
         simulation.circuit.stage.load_a = 0.0
         sample = after(board, 12)
         assert abs(sample.extras["soc1_bp"] - true_bp(board)[0]) < sample.extras["soc1_error_bp"] <= 600
@@ -76,7 +75,7 @@ def test_after_a_reboot_under_load_the_estimate_is_unknown_or_within_its_bound()
 def test_on_the_lfp_plateau_it_says_unknown_and_nothing_moves():
     with running(SMALL, "chemistry=lfp", f"cell_v={[3.29, 3.31] * 3 + [3.3, 3.5]}") as board:
         sample = after(board, 3)
-        assert socs_bp(sample)[:7] == [UNKNOWN] * 7
+        assert socs_bp(sample)[:7] == [-1] * 7
         assert socs_bp(sample)[7] == pytest.approx(true_bp(board)[7], abs=50)
         assert board.port.simulation.circuit.stage.peak_current_a == 0
 
