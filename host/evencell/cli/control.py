@@ -24,7 +24,7 @@ def _report_state(board: "Board", as_json: bool, faults_fail: bool = True) -> No
 
 @commands.command()
 def status(port: PortName = None, image: Image = None, as_json: AsJson = False) -> None:
-    """Show a board's state, cells, settings and fault history."""
+    """Show a board's state, cells and fault history. With --json, its settings too."""
     from evencell.device.faults import describe_fault
     from evencell.monitor.lines import sample_record
 

@@ -79,7 +79,7 @@ def name_board(
     port: PortName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give a board a name, which then works as a --port."""
+    """Give a board a name. On USB, that then works as a --port."""
     from evencell.device.board import Board
     from evencell.device.names import check_name, set_name
     from evencell.device.ports import open_port

@@ -72,7 +72,9 @@ def port_called(name: str, boards: list[Attached] | None = None) -> str:
         if board.serial in (*named, name.lower()):
             return board.port
     if named and not os.path.exists(name):
-        raise Disconnected(f"The board named {name} ({named[0]}) is not attached; plug it in.")
+        raise Disconnected(
+            f"The board named {name} ({named[0]}) is not attached by USB; plug it in, or give its port."
+        )
     return name
 
 
