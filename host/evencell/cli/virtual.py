@@ -48,7 +48,7 @@ def virtual(
         contextlib.suppress(KeyboardInterrupt),  # its ordinary end
     ):
         url = f"socket://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-        hint = f"Try `evencell monitor --port {url}` or `mpremote connect {url}`. Ctrl-C ends it."
+        hint = f"Try `evencell monitor --port {url}` or `mpremote connect {url} ls`. Ctrl-C ends it."
         name = recipe.profile.name
         report(as_json, {"board": name, "url": url}, f"Serving {name} at {url}", hint)
         serve(simulation, listener, speed)

@@ -157,7 +157,8 @@ def test_a_damaged_earlier_version_is_not_rolled_back_to(tmp_path):
 @long
 def test_a_full_filesystem_is_refused_and_in_place_is_the_way_out(tmp_path):
     recipe = release(tmp_path)
-    with board_with(built().files | {"log.bin": bytes(1100 * 1024)}) as port:
+    # Of the 1408 KiB, this leaves room for one version of about 240 KiB, but not for two.
+    with board_with(built().files | {"log.bin": bytes(1040 * 1024)}) as port:
         with pytest.raises(BoardError, match=r"lacks \d+ KiB.*--in-place"):
             flash(port, recipe)
         assert port.simulation.flash_writes == []
