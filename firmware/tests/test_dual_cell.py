@@ -4,6 +4,8 @@ from array import array
 
 from balancer.control import dual_cell as loops
 from balancer.control.dual_cell_modes import C2A_ONLY, C2C_AND_A2C, C2C_AND_C2A, Planner
+from balancer.control.dual_cell_wires import Believed
+from balancer.readings import EXPECTED_STEPS, Readings, summarise
 
 SETTINGS = {
     "mode": 0,
@@ -115,3 +117,45 @@ def test_reasons_to_stop():
     assert Link(4200, 4200, 0, 0, peak_ma=20000).run(1, 0, 0) == loops.NO_ROOM
     assert Link(3500, 3500, 0, 40000).run(30, 0, 0) & loops.NO_POWER
     assert Link(3500, 3500, 0, -40000).run(30, 0, 0) & loops.NO_POWER
+
+
+class Wires:
+    """Readings that may jump by 150 mV."""
+
+    def __init__(self):
+        self.readings = Readings(2, 0)
+        self.readings.valid = True
+        self.believed = Believed(self.readings, 150)
+        self.believed.configure({"undervoltage_mv": 2700, "overvoltage_mv": 4250})
+
+    def believes(self, cell1_mv, cell2_mv, running=False):
+        readings = self.readings
+        readings.cell_mv[0], readings.cell_mv[1] = cell1_mv, cell2_mv
+        summarise(readings.cell_mv, readings.summary)
+        self.believed.follow(running)
+        return list(self.believed.state)[:2] == [cell1_mv, cell2_mv]
+
+
+def test_readings_that_jump_apart_are_not_believed_until_they_return_or_a_step_is_expected():
+    wires = Wires()
+    assert wires.believes(3800, 3700) and wires.believes(3300, 3200)  # a load moves both
+    assert not wires.believes(3376, 3124) and not wires.believes(3376, 3124)
+    assert wires.believes(3375, 3125)
+    assert not wires.believes(3375, 3400)
+    wires.readings.summary[EXPECTED_STEPS] += 1
+    assert wires.believes(3375, 3400)
+
+
+def test_the_drop_in_resistive_cells_may_vanish_at_a_stop():
+    wires = Wires()
+    wires.believes(4000, 3500)
+    assert all(wires.believes(4000 - drop_mv, 3500, True) for drop_mv in (100, 200, 300, 400))
+    assert not wires.believes(4000, 3500, True)
+    assert not wires.believes(4200, 3500)
+    assert wires.believes(4000, 3500)
+
+
+def test_a_board_that_starts_with_an_open_wire_believes_the_mended_one():
+    wires = Wires()
+    assert not wires.believes(0, 7500)
+    assert wires.believes(3800, 3700)
