@@ -93,22 +93,22 @@ class Slips:
         elif move:
             self._weigh(converter.flow)  # type: ignore[attr-defined]
         if state[_MOVES] and not (moving | running):
-            self._keep()
+            if state[_IN_DOUBT]:
+                self._keep()
+            state[_MOVES] = 0
         state[_RUNNING] = running
         if state[_IN_DOUBT]:
             return int(self._find_hidden(converter.flow))  # type: ignore[attr-defined]
         return 0
 
-    @micropython.viper
-    def _begin(self) -> object:
-        cell_array, state_array, number_array = self._hot
-        state, cells = ptr32(state_array), ptr32(number_array)
+    def _begin(self) -> None:
+        cell_mv, state, cells = self._hot
         state[_KNOWN] = 1
         state[_MOVE] = state[_MOVES] = state[_IN_DOUBT] = 0
         for cell in range(state[_CELL_COUNT]):
             at = _NUMBERS * cell
-            cells[at + _LAST_MV] = ptr32(cell_array)[cell]
-            cells[at + _SLIPPED_MV] = cells[at + _KEPT_MV] = cells[at + _MOVED_MV] = _BIAS
+            cells[at + _LAST_MV] = cell_mv[cell]
+            cells[at + _SLIPPED_MV] = cells[at + _KEPT_MV] = _BIAS
 
     @micropython.viper
     def _weigh(self, flow: ptr8) -> object:
@@ -124,26 +124,25 @@ class Slips:
                 upper = 0
         elif not upper:
             move = _LOADED
+        earlier = state[_MOVES]
         state[_MOVE] = 0
-        state[_MOVES] = state[_MOVES] | move
-        if move == _LOADED:
-            return None
+        state[_MOVES] = earlier | move
         for cell in range(state[_CELL_COUNT]):
             at = _NUMBERS * cell
-            step_mv = cells[at + _TO_MV] - cells[at + _FROM_MV]
-            cells[at + _MOVED_MV] = cells[at + _MOVED_MV] + step_mv
+            step_mv = 0 if move == _LOADED else cells[at + _TO_MV] - cells[at + _FROM_MV]
+            cells[at + _MOVED_MV] = cells[at + (_MOVED_MV if earlier else _KEPT_MV)] + step_mv
             if upper:
                 cells[at + _SLIPPED_MV] = cells[at + _SLIPPED_MV] + step_mv
                 state[_IN_DOUBT] = 1
-        return None
 
-    @micropython.viper
-    def _keep(self) -> object:
-        """Of the slips since the last rest, as much as the converter has not taken back."""
-        _, state_array, number_array = self._hot
-        state, cells = ptr32(state_array), ptr32(number_array)
+    def _keep(self) -> None:
+        """Of the slips since the last rest, as much as the converter has not taken back.
+
+        This is rare and the gates are off, so it is bytecode, which takes far less heap.
+        """
+        _, state, cells = self._hot
         slip_mv, moves = state[_SLIP_MV], state[_MOVES]
-        state[_MOVES] = state[_IN_DOUBT] = 0
+        state[_IN_DOUBT] = 0
         for cell in range(state[_CELL_COUNT]):
             at = _NUMBERS * cell
             sign = 1 if cells[at + _SLIPPED_MV] > cells[at + _KEPT_MV] else -1
@@ -161,7 +160,7 @@ class Slips:
                 state[_IN_DOUBT] = 1
             else:
                 kept_mv = 0
-            cells[at + _SLIPPED_MV] = cells[at + _KEPT_MV] = cells[at + _MOVED_MV] = _BIAS + sign * kept_mv
+            cells[at + _SLIPPED_MV] = cells[at + _KEPT_MV] = _BIAS + sign * kept_mv
 
     @micropython.viper
     def _find_hidden(self, flow: ptr8) -> int:
