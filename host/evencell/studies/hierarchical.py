@@ -1,4 +1,4 @@
-"""A virtual system in mid-balance: its true currents, its boards' faults, and harm to do to it."""
+"""A virtual system in mid-balance: its true currents, and harm to do to it."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -6,11 +6,10 @@ from typing import Any
 from balancer.can import messages
 from evencell.device.board import Board
 from evencell.device.ports import Port
-from evencell.device.telemetry import Sample
 from evencell.sim.can.alone import controller
 from evencell.sim.can.frame import Frame
 from evencell.sim.virtual.system import System
-from evencell.studies.runs import peer_boards, stages_of
+from evencell.studies.runs import stages_of
 
 NO_CURRENT_A = 0.1
 WINDOW_S = 0.04  # longer than a slave's pause
@@ -71,14 +70,3 @@ class String:
             if self.working() == (everything, everything):
                 return True
         return False
-
-    def sample(self) -> Sample:
-        """A fresh one of the master's."""
-        self.master.describe()
-        return self.master.sample()
-
-    def master_faults(self) -> set[str]:
-        return {fault.name for fault in self.sample().faults}
-
-    def slave_faults(self, *numbers: int) -> list[set[str]]:
-        return [{fault.name for fault in slave.sample().faults} for slave in peer_boards(self.port, numbers)]

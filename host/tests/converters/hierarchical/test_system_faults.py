@@ -7,15 +7,28 @@ import pytest
 from evencell.device.ports import open_port
 from evencell.shipped_files import BOARDS
 from evencell.studies.hierarchical import String, corrupt, lose, repeat_first
-from evencell.studies.runs import stages_of
+from evencell.studies.runs import peer_boards, stages_of
 from support import evencell_json, long
+
+
+class AskedString(String):
+    def sample(self):
+        """A fresh one of the master's."""
+        self.master.describe()
+        return self.master.sample()
+
+    def master_faults(self):
+        return {fault.name for fault in self.sample().faults}
+
+    def slave_faults(self, *numbers):
+        return [{fault.name for fault in slave.sample().faults} for slave in peer_boards(self.port, numbers)]
 
 
 @pytest.fixture
 def string():
     """Its cells have their full 200 Ah, so it stays in mid-balance."""
     with open_port("virtual:hierarchical") as port:
-        string = String(port)
+        string = AskedString(port)
         assert string.recovers(5) and not string.master_faults()
         yield string
         assert not any(stage.shoot_through for stage in stages_of(port))
@@ -116,7 +129,7 @@ def test_a_reboot_of_a_slave_is_named_and_its_pack_rejoins(string):
 @long
 def test_under_200_a_each_cell_is_made_to_give_in_proportion_to_its_capacity():
     with open_port("virtual:hierarchical", overrides=["cell_v=[3.8]"]) as port:
-        string = String(port)
+        string = AskedString(port)
         assert string.run(3).working() == ([0, 0, 0], [0, 0, 0])
         for pack in string.packs:
             pack.load_a = 200
