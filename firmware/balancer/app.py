@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LEAST_LINK_MS = const(3)
+# All that is read from the profile once the board is built.
+_KEPT_KEYS = ("name", "converter", "chip", "cells", "build", "bench", "tick_ms", "gate_gpios")
 
 
 def run(config: "dict[str, Any]") -> None:
@@ -29,6 +31,9 @@ def run(config: "dict[str, Any]") -> None:
     link = Link(board.telemetry, Commands(board).execute)
     if watchdog.has_bitten():
         board.latch.add(WATCHDOG, BOARD)
+    for key in list(config):
+        if key not in _KEPT_KEYS:
+            del config[key]
     gc.collect()
     try:
         _run_until_interrupted(board, link)

@@ -118,21 +118,17 @@ class Estimator:
             ptr32(soc_bp)[cell] = UNKNOWN
             ptr32(bound_bp)[cell] = _FULL_PPM // 100
 
-    @micropython.viper
-    def doubt(self, current_ma: int, elapsed_ms: int) -> object:
+    def doubt(self, current_ma: int, elapsed_ms: int) -> None:
         """This much more may have flowed through every cell than update() is told, either way."""
-        model_array, state_array, _, bound_bp, _ = self._hot
-        model, state = ptr32(model_array), ptr32(state_array)
-        charge_uc = current_ma * (elapsed_ms if elapsed_ms < LONGEST_STEP_MS else LONGEST_STEP_MS)
-        relaxing_ma, most_ma = charge_uc // model[_RELAXATION_MS] + 1, model[_MOST_MODELLED_MA]
-        relaxation_uv = (relaxing_ma if relaxing_ma < most_ma else most_ma) * model[_RELAXATION_UOHM] // 1000
+        model, state, _, bound_bp, _ = self._hot
+        charge_uc = current_ma * min(elapsed_ms, LONGEST_STEP_MS)
+        relaxing_ma = min(charge_uc // model[_RELAXATION_MS] + 1, model[_MOST_MODELLED_MA])
+        relaxation_uv = relaxing_ma * model[_RELAXATION_UOHM] // 1000
         for cell in range(model[_CELLS]):
             at = _STRIDE * cell
-            bound_ppm = state[at + _BOUND_PPM] + charge_uc // state[at + _UC_PER_PPM] + 1
-            state[at + _BOUND_PPM] = bound_ppm if bound_ppm < _FULL_PPM else _FULL_PPM
-            ptr32(bound_bp)[cell] = (state[at + _BOUND_PPM] + 99) // 100
-            history_uv = state[at + _HISTORY_UV] + relaxation_uv
-            state[at + _HISTORY_UV] = history_uv if history_uv < _MOST_HISTORY_UV else _MOST_HISTORY_UV
+            bound_ppm = min(state[at + _BOUND_PPM] + charge_uc // state[at + _UC_PER_PPM] + 1, _FULL_PPM)
+            state[at + _BOUND_PPM], bound_bp[cell] = bound_ppm, (bound_ppm + 99) // 100
+            state[at + _HISTORY_UV] = min(state[at + _HISTORY_UV] + relaxation_uv, _MOST_HISTORY_UV)
             state[at + _BLIND] = 1  # the drop across the cell's resistance is unknown too
 
     def assume(self, cell: int, soc_bp: int, bound_bp: int) -> None:
