@@ -33,13 +33,19 @@ class Link:
     def settle(self):
         """Start, and wait until theta and the phase stay put."""
         recent = []
+        # Sensor noise makes theta wander by some 3 ns. A band that holds that, for as much longer, allows the
+        # same drift a tick.
+        band = 3 if self._rig.jitter_ns else 1
+        ticks = 4 * band + 1
 
         def is_steady(sample):
             if not sample.gates_on or sample.extras["limits"] & RAMPING:
                 recent.clear()
                 return False
             recent.append((sample.extras["theta_ps"] / 1000, sample.extras["d_ns"] / 8))
-            return len(recent) >= 5 and all(max(v) - min(v) <= 1 for v in zip(*recent[-5:], strict=True))
+            return len(recent) >= ticks and all(
+                max(v) - min(v) <= band for v in zip(*recent[-ticks:], strict=True)
+            )
 
         self._rig.run_gates()
         return self._rig.expect(is_steady, "theta and the phase to settle", timeout_s=3)
