@@ -79,7 +79,10 @@ def judge_edges(
     ]
     count, times_s = sum(len(m.measured_s) for m in matches), np.concatenate([[], *(f[0] for f in faults)])
     summary = f"{count} edges, worst error {spell(worst_s, 's')} (tolerance {spell(tolerance_s, 's')})"
-    summary = (summary if count else "no edges in common") + f", {len(times_s)} difference(s)" * bool(faults)
+    if not count:
+        level = "high" if own.high_at(np.array([sum(within_s) / 2]))[0] else "low"
+        summary = "no edges in common" if faults else f"neither side switches; both stay {level}"
+    summary += f", {len(times_s)} difference(s)" * bool(faults)
     figures = {"edges": count, "worst_error_s": worst_s, "tolerance_s": tolerance_s, "scale": pair.scale}
     return ChannelVerdict(
         name, "edges", summary, figures, differences[:1], times_s, pair.measured.channel, moved

@@ -3,18 +3,16 @@
 import csv
 import os
 import re
-import shutil
-from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from io import StringIO
 from pathlib import Path
-from secrets import token_hex
 
 import numpy as np
 from vcd.writer import VCDWriter
 
 from evencell.errors import InputError
+from evencell.files import replacing
 from evencell.quantities import spell
 from evencell.waveforms.capture import Capture, from_trace
 from evencell.waveforms.figure import capture_figure
@@ -46,20 +44,8 @@ def write_trace(trace: LogicTrace, path: Path) -> None:
 
 def write_whole(path: Path, content: bytes) -> None:
     """A failure leaves the old file as it was."""
-    target = Path(os.path.realpath(path))  # write through a link, not over it
-    partial = target.with_name(f".evencell-{token_hex(4)}.part")
-    try:
+    with replacing(path) as partial:
         partial.write_bytes(content)
-        if target.exists():
-            shutil.copymode(target, partial)
-        os.replace(partial, target)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path} ({error.strerror}); check permissions and free space, or save elsewhere."
-        ) from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
 
 
 def as_text_cell(name: str) -> str:

@@ -178,6 +178,11 @@ def test_a_fault_in_the_only_channel_is_not_shifted_out_of_view():
     assert not compare(logic({"G": []}), logic({"G": pulses})).passed
 
 
+def test_a_channel_that_rests_says_so():
+    resting = logic(bridge_edges() | {"idle": []})
+    assert compare(resting, resting).channels[2].summary == "neither side switches; both stay low"
+
+
 def test_order_counts_within_the_tolerance():
     move("S2", 8, -300)(edges := bridge_edges())
     first = compare(
