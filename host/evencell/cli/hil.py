@@ -1,5 +1,6 @@
 """hil."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -113,6 +114,8 @@ def _record(
 
     stimulus = {key: value for key, value in given.items() if value is not None}
     made = record_case(setup, name, kind, log, stimulus, module)
-    hint = f"Run it with `evencell hil --board {setup.board} --suite {name.parent}`."
+    again = ["--board", setup.board, *(f"--port={port}" for port in setup.ports), *["--bench"] * setup.bench]
+    again += [*(f"--set={override}" for override in setup.overrides), "--suite", str(name.parent)]
+    hint = f"Run it with `evencell hil {shlex.join(again)}`."
     written = [made["case"], made["reference"]]
     report(as_json, made | {"written": written}, f"Wrote {' and '.join(written)}.", hint)
