@@ -104,7 +104,12 @@ def hil(
     outcome = run_suite(setup, plan, sys.stderr if as_json else sys.stdout)
     if as_json:
         report(True, outcome | {"written": [str(path) for path in (junit, html) if path]})
-    raise typer.Exit(1 if outcome["failed"] else 0)
+    if not outcome["failed"] and not outcome["passed"]:
+        print(
+            "evencell: Every case was skipped, so nothing was checked; the reasons are above.",
+            file=sys.stderr,
+        )
+    raise typer.Exit(1 if outcome["failed"] or not outcome["passed"] else 0)
 
 
 def _record(

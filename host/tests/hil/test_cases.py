@@ -31,7 +31,8 @@ def test_each_kind_passes_again_under_noise_and_skips_on_another_board(tmp_path)
         evencell(*FLYBACK, "--record", tmp_path / name, *options)
     assert "exists" in evencell(*FLYBACK, "--record", tmp_path / "a", status=2).stderr
     assert evencell_json(*FLYBACK, "--suite", tmp_path, "--noise", 7)["passed"] == 3
-    assert evencell_json("hil", "-b", "llc", "-p", "virtual:llc", "--suite", tmp_path)["skipped"] == 3
+    other = evencell("hil", "-b", "llc", "-p", "virtual:llc", "--suite", tmp_path, status=1)
+    assert "3 skipped" in other.stdout and "nothing was checked" in other.stderr
     options = ("--suite", tmp_path / "c.case.toml", "--set=overvoltage_mv=4200", "--set=start_spread_mv=150")
     assert "-1.000 s: balancing" in evencell_json(*FLYBACK, *options, status=1)["cases"][0]["message"]
 
