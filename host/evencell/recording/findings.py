@@ -37,6 +37,7 @@ class Findings:
     serial: str
     board: str
     name: str | None
+    label: str  # for people; with the serial number if the file has a namesake
     start_utc_s: float
     end_utc_s: float
     frames: int
@@ -59,10 +60,6 @@ class Findings:
     weakest_cell: int | None = None
     evidence: list[str] = field(default_factory=list)
 
-    @property
-    def label(self) -> str:
-        return self.name or self.board
-
 
 def examine(
     recording: Reader,
@@ -75,10 +72,12 @@ def examine(
     totals = Totals(next(recording.blocks(board.serial, start_s, end_s)).description)
     for block in recording.blocks(board.serial, start_s, end_s):
         totals.add(block)
+    has_namesake = sum(other.label == board.label for other in recording.boards()) > 1
     found = Findings(
         serial=board.serial,
         board=board.description.board,
         name=board.description.name or None,
+        label=f"{board.label} {board.serial}" if has_namesake else board.label,
         start_utc_s=totals.first_ms / 1000,
         end_utc_s=totals.last_ms / 1000,
         frames=totals.frames,

@@ -189,3 +189,10 @@ def test_the_weakest_cell_is_printed_with_its_evidence(tmp_path):
     path = record(tmp_path / "run.db", batch([sample(n, (3.7, 3.7, 3.5, 3.7)) for n in range(1, 9)]))
     printed = CliRunner().invoke(app, ["report", str(path)]).stdout
     assert "Cell 3 is the weakest" in printed and "may be a low state of charge" in printed
+
+
+def test_boards_of_one_profile_are_told_apart(tmp_path):
+    path = record(tmp_path / "run.db", *(batch([sample(1)], source(serial)) for serial in ("a1", "b2")))
+    printed = CliRunner().invoke(app, ["report", str(path)]).stdout
+    assert re.findall(r"^(.*): The spread", printed, re.MULTILINE) == ["pack a1", "pack b2"]
+    assert re.findall(r"<h2>(.*)</h2>", path.with_suffix(".html").read_text()) == ["pack a1", "pack b2"]
