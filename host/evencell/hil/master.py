@@ -35,16 +35,6 @@ def lags_ns(changes: Sequence[Change], port: int, period_ns: int) -> list[float]
     return [statistics.fmean(two) for two in itertools.pairwise(lags)]
 
 
-def flux_offsets_ns(changes: Sequence[Change], port: int) -> list[float]:
-    """The middle of the flux's swing in each pulse, against that in the first, as time at the port's voltage."""
-    middles, flux_ns, last_fall_ns = [], 0, None
-    for rise_ns, fall_ns in pulses_ns(changes, port):
-        flux_ns -= 0 if last_fall_ns is None else rise_ns - last_fall_ns
-        middles.append(flux_ns + (fall_ns - rise_ns) / 2)
-        flux_ns, last_fall_ns = flux_ns + fall_ns - rise_ns, fall_ns
-    return [middle - middles[0] for middle in middles]
-
-
 def timing_faults(
     changes: Sequence[Change], ports: int, period_ns: int, dead_ns: int, tolerance_ns: int = 0
 ) -> list[str]:

@@ -10,6 +10,7 @@ from balancer.control.llc import longest_on_ns
 from balancer.control.master_ports import BIAS, LAG, PI
 from evencell.hil import dual_cell, flyback, llc, master
 from evencell.waveforms.gates import hand_over_violations
+from flux import flux_offsets_ns
 from stm32_bench import wired
 
 SEEDS = range(6)
@@ -137,7 +138,7 @@ def test_master_steps_its_lags_with_no_offset(seed):
         # From rest, the flux must swing evenly about zero in every pulse that is not a lead-in.
         first_ns = pulses[0][0] - changes[1][0]
         start_ns = (pulses[0][1] - pulses[0][0]) / 2 - first_ns
-        offsets_ns = [start_ns + offset for offset in master.flux_offsets_ns(changes, port)]
+        offsets_ns = [start_ns + offset for offset in flux_offsets_ns(changes, port)]
         steady = [
             ns for ns, (rise, fall) in zip(offsets_ns, pulses, strict=True) if abs(fall - rise - 5000) < 2
         ]

@@ -6,9 +6,10 @@ from array import array
 import pytest
 
 from balancer.gates.master_table import PERIODS, TAIL_CLOCKS, Modulator
-from evencell.hil.master import NAMES, PAIRS, flux_offsets_ns, lags_ns, pulses_ns, timing_faults
+from evencell.hil.master import NAMES, PAIRS, lags_ns, pulses_ns, timing_faults
 from evencell.sim.virtual.pio import NEVER
 from evencell.waveforms.gates import hand_over_violations
+from flux import flux_offsets_ns
 from pio_pins import Pins, play_as_loaded
 from support import changed_firmware, evencell, fault_list, long, running
 
