@@ -17,7 +17,9 @@ class CompileParser(BuildHookInterface):  # type: ignore[type-arg]
         source = Path(self.root, _FOLDER, "plain_rows.c")
         library = source.with_name("libplain_rows.so")
         library.unlink(missing_ok=True)  # one from an older source must not stay
-        compiler = shlex.split(os.environ.get("CC") or "cc")
+        compiler = [
+            word.strip('"') for word in shlex.split(os.environ.get("CC") or "cc", posix=os.name != "nt")
+        ]
         try:
             subprocess.run(
                 [*compiler, "-O2", "-shared", "-fPIC", "-o", str(library), str(source)], check=True

@@ -28,6 +28,13 @@ def linux() -> None:
         skip("This reads /proc; run it on Linux.")
 
 
+def compiled_parser() -> None:
+    from evencell.tables import plain_rows
+
+    if plain_rows.compiled_parser() is None:
+        skip("This needs the compiled CSV parser; install a C compiler, and then evencell again.")
+
+
 def emulator() -> None:
     from evencell.sim.emulator.image import find_image
 

@@ -129,4 +129,5 @@ if __name__ == "__main__":
     else:
         needs.linux()
         needs.packages("pandas")
+        needs.compiled_parser()
         sys.exit(not main(options.samples, options.repeats))

@@ -18,6 +18,8 @@ def parse_block(block: bytes, layout: Layout, plan: Plan) -> list[NDArray[np.flo
     if plan.ignored and re.search(rb'(?m)^[" ]*[#;%/]|Step Info', block):
         return None  # a comment could pass for a row
     if separator == " ":
+        if b"\t" in block:
+            return None
         while b"  " in block:
             block = block.replace(b"  ", b" ")
         block = block.replace(b" \n", b"\n").replace(b"\n ", b"\n").lstrip(b" ")
@@ -49,7 +51,12 @@ def parse_block(block: bytes, layout: Layout, plan: Plan) -> list[NDArray[np.flo
         return None
     if table[str(plan.numbers[0])].null_count:  # such as a row of separators alone, which must not count
         return None
-    return [_as_numpy(table[str(column)].chunk(0)) for column in plan.numbers]
+    if b'"' in block and table.num_rows != len(list(filter(None, block.split(b"\n")))):
+        return None  # a quotation mark that is never closed swallows the rows after it
+    columns = [_as_numpy(table[str(column)].chunk(0)) for column in plan.numbers]
+    if any(np.isnan(values).any() for values in columns) and re.search(rb"(?i)\+nan|nan\(", block):
+        return None  # only Arrow knows these spellings
+    return columns
 
 
 def _as_numpy(chunk: Any) -> NDArray[np.float64]:

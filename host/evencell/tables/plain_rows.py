@@ -32,7 +32,7 @@ class _Format(ctypes.Structure):
 def compiled_parser() -> Callable[..., bool] | None:
     try:
         parse_rows = ctypes.CDLL(str(LIBRARY)).parse_rows
-    except OSError:
+    except (OSError, AttributeError):  # a C++ compiler gives it another name
         return None
     parse_rows.argtypes = (ctypes.c_char_p, ctypes.c_int64, ctypes.POINTER(_Format), ctypes.c_void_p)
     parse_rows.restype = ctypes.c_bool

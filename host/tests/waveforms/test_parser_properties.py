@@ -169,6 +169,21 @@ def test_all_parsers_agree_on_any_cell(read, cell):
     assert outcomes[0] == outcomes[1] == outcomes[2]
 
 
+@pytest.mark.parametrize("parser", PARSERS)
+def test_a_stray_quotation_mark_swallows_no_rows(read, parser):
+    rows = "".join(f"{n},1.5,{note}\n" for n, note in enumerate(["ok"] * 3 + ['"a'] + ["ok"] * 5))
+    with starting_with(parser):
+        assert read(f"time,v,note\n{rows}".encode()).samples == 9
+
+
+@pytest.mark.parametrize("parser", PARSERS)
+@pytest.mark.parametrize("row", ["9 +nan ok", "9 nan(1) ok", "9 1.5 o\tk"])
+def test_no_parser_passes_a_bad_row(read, parser, row):
+    rows = "".join(f"{n} 1.5 ok\n" for n in range(-400, 9))
+    with starting_with(parser), pytest.raises(InputError, match="line 411"):
+        read(f"time v note\n{rows}{row}\n".encode())
+
+
 @pytest.mark.parametrize("kind", WRITERS)
 @seeded
 @given(data=st.data())
