@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from balancer.drivers.ltc6811 import command, with_pec
 from balancer.faults import OPEN_WIRE, SENSOR_CORRUPT, SENSOR_SILENT
 from balancer.readings import TEMPERATURE_DK, Readings
+from evencell.errors import InputError
 from evencell.profiles.load import load_profile
 from evencell.profiles.sensors.ltc6811 import Ltc6811Sensors
 from evencell.sim.cells import Cell
@@ -197,7 +198,6 @@ def test_the_model_needs_waking_its_reference_and_time():
         ({"sck_gpio": 19, "mosi_gpio": 18}, "one SPI controller"),
         ({"cells_per_chip": [4, 3]}, "add up to the 8 cells"),
         ({"cells_per_chip": [13]}, "less than or equal to 12"),
-        ({"thermistor_cell": 9}, "one of the 8 cells"),
         ({"overvoltage_mv": 14700}, "up to 5000 mV"),
     ],
 )
@@ -205,3 +205,8 @@ def test_refuses(keys, complaint):
     with pytest.raises((ValueError, ValidationError), match=complaint):
         profile = profile_of(8, **keys)
         profile.sensors.check(profile)
+
+
+def test_the_thermistor_is_on_one_of_the_cells():
+    with pytest.raises(InputError, match="one of the 8 cells"):
+        load_profile("llc", ["sensors.thermistor_cell=9"])
