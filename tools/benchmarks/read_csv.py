@@ -1,7 +1,8 @@
-"""Time and memory of reading a long oscilloscope CSV, beside pandas.read_csv. Needs pandas, and Linux."""
+"""Time and memory of reading a long oscilloscope CSV, beside pandas.read_csv. Needs pandas, Linux and 2 GB of disk."""
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -77,10 +78,12 @@ def read_once(reader: str, path: Path) -> dict[str, float]:
     }
 
 
-def best_of(repeats: int, path: Path) -> dict[str, dict[str, float]]:
+def best_of(repeats: int, path: Path, readers: tuple[str, ...]) -> dict[str, dict[str, float]]:
     """The readers take turns, so that a slow spell of the machine falls on all."""
+    # As the command line has it. OpenBLAS's threads spin for a while after numpy's import, into the timing.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     best: dict[str, dict[str, float]] = {}
-    for reader in (OWN, UNCOMPILED, PEER) * repeats:
+    for reader in readers * repeats:
         run = json.loads(subprocess.check_output([sys.executable, __file__, "--child", reader, str(path)]))
         so_far = best.setdefault(reader, run)
         for key in run:
@@ -90,13 +93,17 @@ def best_of(repeats: int, path: Path) -> dict[str, dict[str, float]]:
 
 def main(samples: int, repeats: int) -> bool:
     results = {}
+    # As many as the limit on a file's size allows: a short read is largely the kernel handing out memory.
+    fewest, most = 4 * samples // 10, 4 * samples
     print(
         f"{'spelling':9}{'samples':>11}  {'reader':12}  {'wall':>6}  {'CPU':>6}  peak memory of the process"
     )
     with tempfile.TemporaryDirectory() as folder:
-        for name, count in [("Rigol", samples // 10), *((name, samples) for name in SPELLINGS)]:
+        for name, count in [*((name, samples) for name in SPELLINGS), ("Rigol", fewest), ("Rigol", most)]:
             write_file(path := Path(folder) / "capture.csv", count, SPELLINGS[name])
-            results[name, count] = best_of(repeats, path)
+            results[name, count] = best_of(
+                repeats, path, (OWN, UNCOMPILED, PEER) if count == samples else (OWN,)
+            )
             for reader, r in results[name, count].items():
                 memory = f"{r['peak_mib']:.0f} MiB, {r['memory']:.2f} times the arrays"
                 print(f"{name:9}{count:11,}  {reader:12}  {r['wall_s']:.2f} s  {r['cpu_s']:.2f} s  {memory}")
@@ -109,7 +116,7 @@ def main(samples: int, repeats: int) -> bool:
         checks[f"{name}: {memory_ratio:.2f} times the arrays' memory (under {MOST_MEMORY:g})"] = (
             memory_ratio < MOST_MEMORY
         )
-    scaling = results["Rigol", samples][OWN]["cpu_s"] / results["Rigol", samples // 10][OWN]["cpu_s"]
+    scaling = results["Rigol", most][OWN]["cpu_s"] / results["Rigol", fewest][OWN]["cpu_s"]
     checks[
         f"{scaling:.1f} times the CPU time for ten times the samples ({SCALING[0]:g} to {SCALING[1]:g})"
     ] = SCALING[0] <= scaling <= SCALING[1]
