@@ -7,6 +7,7 @@ import sys
 import needs
 from evencell.profiles.load import load_profile, rp2040_names
 from evencell.sim.emulator.image import find_image
+from targets import verdict
 
 LEAST_FREE_BYTES = 100 * 1024
 _HEAP_PAUSE_SHARE = 0.03  # of the ticks, in each pause: the emulator is slow while the gates switch
@@ -34,10 +35,7 @@ def benchmark(name: str, timed_ticks: int, heap_ticks: int) -> bool:
     print(f"  heap            {allocated} bytes allocated in {heap_ticks} ticks, {free / 1024:.1f} KiB free")
     met = max(period.awake_us for period in viper) - waits_us <= budget_us and not allocated
     met = met and free >= LEAST_FREE_BYTES
-    print(
-        f"  {'met' if met else 'MISSED'} by {name}: {budget_us} us, no allocation, 100 KiB free", flush=True
-    )
-    return met
+    return verdict(met, f"{name} within {budget_us} us, no allocation, 100 KiB free")
 
 
 if __name__ == "__main__":

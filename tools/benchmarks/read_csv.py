@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 import needs
+from targets import verdict
 
 MOST_MEMORY = 3.0  # times the arrays
 SCALING = (7.0, 13.0)  # for ten times the samples
@@ -107,22 +108,17 @@ def main(samples: int, repeats: int) -> bool:
             for reader, r in results[name, count].items():
                 memory = f"{r['peak_mib']:.0f} MiB, {r['memory']:.2f} times the arrays"
                 print(f"{name:9}{count:11,}  {reader:12}  {r['wall_s']:.2f} s  {r['cpu_s']:.2f} s  {memory}")
-    checks = {}
+    met = True
     for name in SPELLINGS:
         own, peer = results[name, samples][OWN], results[name, samples][PEER]
         ratio, memory_ratio = own["wall_s"] / peer["wall_s"], own["memory"]
-        checks[f"{name}: the same values as pandas"] = abs(own["sum"] / peer["sum"] - 1) < 1e-12
-        checks[f"{name}: {ratio:.2f} times pandas's time (at most 1)"] = ratio <= 1
-        checks[f"{name}: {memory_ratio:.2f} times the arrays' memory (under {MOST_MEMORY:g})"] = (
-            memory_ratio < MOST_MEMORY
-        )
+        met &= verdict(abs(own["sum"] / peer["sum"] - 1) < 1e-12, f"{name}, the same values as pandas")
+        met &= verdict(ratio <= 1, f"{name}, {ratio:.2f} times pandas's time (at most 1)")
+        words = f"{name}, {memory_ratio:.2f} times the arrays' memory (under {MOST_MEMORY:g})"
+        met &= verdict(memory_ratio < MOST_MEMORY, words)
     scaling = results["Rigol", most][OWN]["cpu_s"] / results["Rigol", fewest][OWN]["cpu_s"]
-    checks[
-        f"{scaling:.1f} times the CPU time for ten times the samples ({SCALING[0]:g} to {SCALING[1]:g})"
-    ] = SCALING[0] <= scaling <= SCALING[1]
-    for words, met in checks.items():
-        print("met   " if met else "MISSED", words)
-    return all(checks.values())
+    words = f"{scaling:.1f} times the CPU time for ten times the samples ({SCALING[0]:g} to {SCALING[1]:g})"
+    return verdict(SCALING[0] <= scaling <= SCALING[1], words) and met
 
 
 if __name__ == "__main__":
