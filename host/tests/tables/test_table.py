@@ -34,24 +34,25 @@ def read(tmp_path):
     return reader
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
-        *(pack(PLAIN.encode()) for pack in (gzip.compress, bz2.compress, lzma.compress)),
-        zipped(a=gzip.compress(PLAIN.encode())),
-        *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n,\n", ",\n")),
-        *(PLAIN.replace(",", separator) for separator in ("\t", ";", "|", " , ")),
-        PLAIN.replace(",", ";").replace(".", ","),
-        PLAIN.replace("-2.5\n", "-2.5\r").strip(),
-        "sep=;\n" + PLAIN.replace(",", ";"),
-        "Bench run, 3 May\n\n" + PLAIN,
-        "2024-05-03,\n# by hand\n" + PLAIN.upper(),
-        'Time,U\nms,uV\n"0,5","1,25"\n"1,5","−2,5"\n"2,5","1.000,0"',
-    ],
-)
-def test_spellings_give_the_same_table(read, content):
-    found = read(content)
+# By name: packed bytes hold the time of day, so they would give each pytest-xdist worker other test ids.
+SPELLINGS = {
+    **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    **{packer.__name__: packer.compress(PLAIN.encode()) for packer in (gzip, bz2, lzma)},
+    "gzip in zip": zipped(a=gzip.compress(PLAIN.encode())),
+    **{f"line end {end!r}": PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n,\n", ",\n")},
+    **{f"separator {separator!r}": PLAIN.replace(",", separator) for separator in ("\t", ";", "|", " , ")},
+    "decimal comma": PLAIN.replace(",", ";").replace(".", ","),
+    "mixed line ends": PLAIN.replace("-2.5\n", "-2.5\r").strip(),
+    "stated separator": "sep=;\n" + PLAIN.replace(",", ";"),
+    "title": "Bench run, 3 May\n\n" + PLAIN,
+    "date, comment and capitals": "2024-05-03,\n# by hand\n" + PLAIN.upper(),
+    "row of units and quoted cells": 'Time,U\nms,uV\n"0,5","1,25"\n"1,5","−2,5"\n"2,5","1.000,0"',
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_spellings_give_the_same_table(read, spelling):
+    found = read(SPELLINGS[spelling])
     assert found.times(0).seconds == pytest.approx([0.0005, 0.0015, 0.0025])
     assert list(found.numbers(1)) == [1.25, -2.5, 1000]
     assert found.headings[1].unit == Unit("V", 1e-6)

@@ -61,13 +61,17 @@ def raw(values, binary=True, ltspice=False):
 def session(values, levels=None, chunk_bytes=3):
     """With the logic on the tenth probe, in parts that end within a sample."""
     packed = np.array([level << 9 | 5 for level in levels or [0] * len(values)], "<u2").tobytes()
+    members = {
+        "version": "2",
+        "metadata": "[device 1]\nsamplerate=1 MHz\nunitsize=2\nprobe10=D9\nanalog17=A0\n",
+        "analog-1-17-1": np.array(values, "<f4").tobytes(),
+    }
+    for number, start in enumerate(range(0, len(packed), chunk_bytes), 1):
+        members[f"logic-1-{number}"] = packed[start : start + chunk_bytes]
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w") as archive:
-        archive.writestr("version", "2")
-        archive.writestr("metadata", "[device 1]\nsamplerate=1 MHz\nunitsize=2\nprobe10=D9\nanalog17=A0\n")
-        archive.writestr("analog-1-17-1", np.array(values, "<f4").tobytes())
-        for number, start in enumerate(range(0, len(packed), chunk_bytes), 1):
-            archive.writestr(f"logic-1-{number}", packed[start : start + chunk_bytes])
+        for name, data in members.items():
+            archive.writestr(zipfile.ZipInfo(name), data)  # with a fixed date, so that a seed fixes the bytes
     return out.getvalue()
 
 
