@@ -18,6 +18,11 @@ from evencell.hil.zcs import (
 )
 
 
+def width_after_soft_start(rig):
+    rig.board.capture()  # which waits for it
+    return rig.board.sample().extras["pulse_ns"]
+
+
 def run_at_steady_width(rig):
     rig.run_gates()
     widths_ns = []
@@ -30,7 +35,8 @@ def run_at_steady_width(rig):
         )
 
     steady = rig.expect(is_steady, "a steady pulse width", rig.profile.gates.soft_start_ms / 1000)
-    return steady.extras["pulse_ns"]
+    is_full = steady.extras["pulse_ns"] == rig.profile.gates.t1_ns
+    return rig.profile.gates.t1_ns if is_full else width_after_soft_start(rig)
 
 
 def set_up_polarity(rig, reading):
@@ -98,12 +104,27 @@ def test_an_empty_bus_gets_chopped_pulses(rig):
         rig.circuit.stage.bus_v, rig.circuit.stage.bus_held = 0, True
         rig.circuit.stage.peak_current_a = 0
     rig.run_gates()
-    rig.board.sample()
-    width_ns = rig.board.sample().extras["pulse_ns"]
+    width_ns = width_after_soft_start(rig)
     assert 0 < width_ns < rig.profile.gates.t1_ns
     capture_and_judge(rig, 1, width_ns)
     if rig.has_circuit:
         assert 0 < rig.circuit.stage.peak_current_a <= rig.profile.gates.peak_current_ma / 1000
+
+
+def test_a_bus_that_reads_full_still_gets_a_soft_start(rig):
+    """The reading may be false, so full pulses must wait until narrower ones could have half filled an empty bus."""
+    gates = rig.profile.gates
+    needed_c = rig.profile.tank.bus_capacitance_uf * 1e-6 * rig.nominal_v / 4
+    coulombs_per_ns_s = len(gates.module_gpios) * 2e-12 * gates.frequency_hz * gates.peak_current_ma
+    set_up_polarity(rig, GIVES)
+    before, most_c = rig.run_gates(), 0.0
+    deadline_s = before.time_s + gates.soft_start_ms / 1000
+    while most_c < needed_c and before.time_s < deadline_s:
+        assert before.extras["pulse_ns"] < gates.t1_ns, f"full pulses after {most_c:.3g} of {needed_c:.3g} C"
+        now = rig.board.sample()
+        most_c += coulombs_per_ns_s * before.extras["pulse_ns"] * (now.time_s - before.time_s)
+        before = now
+    assert most_c >= needed_c
 
 
 def test_both_comparators_high_latches(rig):

@@ -3,6 +3,8 @@
 Nothing in the circuit limits the current, so it is predicted from the voltages. A pulse of angle
 theta on a tank with U across it leaves U * remainder, and the next half-cycle adds twice the gap
 between half the cell voltage and the bus. U therefore settles at 2 * gap / (1 + remainder).
+
+A bus reading that is too high hides the gap. So the gap is also predicted without it, from an empty bus.
 """
 
 import math
@@ -21,6 +23,7 @@ NONE_SAFE = const(-1)
 _MARGIN = 0.9  # for the parts' tolerance, the magnetising current and errors of measurement
 _SETTLED_NEPERS = 4.5  # Cr's offset has then fallen to 1 %
 _DIODE_DROPS_V = 2.0
+_SURE_CHARGE = 0.75  # for a bus capacitor 20 % over its value, and for the tank's tolerance
 
 
 class PulseLadder:
@@ -28,7 +31,7 @@ class PulseLadder:
         tank, gates, settings = config["tank"], config["gates"], config["settings"]
         inductance_h = tank["inductance_nh"] * 1e-9
         impedance_ohm = math.sqrt(inductance_h / (tank["capacitance_nf"] * 1e-9))
-        radians_per_ns = impedance_ohm / inductance_h * 1e-9
+        self._radians_per_ns = radians_per_ns = impedance_ohm / inductance_h * 1e-9
         self._damping = tank["resistance_mohm"] * 1e-3 / (2 * impedance_ohm)
         allowed_v = _MARGIN * gates["peak_current_ma"] * 1e-3 * impedance_ohm
         quench_v = settings["undervoltage_mv"] * 1e-3 / 2 + _DIODE_DROPS_V
@@ -59,6 +62,19 @@ class PulseLadder:
 
     def _remainder(self, angle: float) -> float:
         return math.exp(-self._damping * angle) * (math.cos(angle) + self._damping * math.sin(angle))
+
+    def closing_q15(self, config: "dict[str, Any]") -> "array[int]":
+        """For each level, the share of the gap that a tick is sure to close. It leaves out the overrun's charge."""
+        gates, tank = config["gates"], config["tank"]
+        pulses = 2e-3 * gates["frequency_hz"] * config["tick_ms"] * len(gates["module_gpios"])
+        share = _SURE_CHARGE * pulses * 1e-3 * tank["capacitance_nf"] / tank["bus_capacitance_uf"]
+        closing = array("i", [0] * (LEVELS + 1))  # the last is for a tick with no pulses
+        for level, width_ns in enumerate(self.widths_ns):
+            # Past a quarter cycle the charge grows by resonance, which the parts' tolerance can undo.
+            remainder = max(self._remainder(width_ns * self._radians_per_ns), 0)
+            nepers = share * 2 * (1 - remainder) / (1 + remainder)
+            closing[level] = max(int(32768 * (1 - math.exp(-min(nepers, 20)))), 1)
+        return closing
 
     @micropython.viper
     def widest_level(self, lowest_mv: int, highest_mv: int, bus_mv: int) -> int:

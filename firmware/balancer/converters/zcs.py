@@ -32,6 +32,9 @@ _SETTLING_TICKS = const(1)
 _SETTLING_LEFT = const(2)
 _SOFT_START_TICKS = const(3)
 _TICKS_BUS_LOW = const(4)
+_UNFILLED_Q30 = const(5)  # how much of the bus may still be empty, whatever it reads
+
+_ALL_Q30 = const((1 << 30) - 1)
 
 
 @micropython.viper
@@ -71,11 +74,11 @@ class Converter(BaseConverter):
         ]
 
         settling_ticks = -(-ladder.settling_cycles * 1000 // (gates["frequency_hz"] * tick_ms))
-        self._state = array(
-            "i", [LEVELS, settling_ticks, settling_ticks, gates["soft_start_ms"] // tick_ms, 0]
-        )
+        soft_start_ticks = gates["soft_start_ms"] // tick_ms
+        self._state = array("i", [LEVELS, settling_ticks, settling_ticks, soft_start_ticks, 0, _ALL_Q30])
         buffers = (self._state, readings.cell_mv, readings.summary, readings.aux, self.flow)
         self._running = buffers + (ladder.widest_level, feed.renew, _estimate_flow)
+        self._closing_q15 = ladder.closing_q15(config)
         self._loading = (sequence.write, feed.next_table, ladder.widths_ns, self.extras)
 
     @micropython.native
@@ -103,16 +106,26 @@ class Converter(BaseConverter):
         state_array, cell_mv, summary_array, aux, flow, widest_level, renew, estimate_flow = self._running
         state, summary = ptr32(state_array), ptr32(summary_array)
         lowest_mv, bus_mv = summary[int(LOWEST_MV)], int(aux[_BUS_MV])  # no pointer: it may be negative
-        level = int(widest_level(lowest_mv, summary[int(HIGHEST_MV)], bus_mv))
+        highest_mv = summary[int(HIGHEST_MV)]
+        level = int(widest_level(lowest_mv, highest_mv, bus_mv))
         if level == int(NONE_SAFE):
             self._fail(OVERCURRENT, self._readings.furthest_cell())
             return None
+        unfilled_q30 = state[_UNFILLED_Q30]
+        if unfilled_q30 >> 15:
+            unfilled_q30 -= (unfilled_q30 >> 15) * ptr32(self._closing_q15)[state[_LEVEL]]
+            state[_UNFILLED_Q30] = unfilled_q30
+        gap_mv = (unfilled_q30 >> 15) * (highest_mv >> 1) >> 15
+        sure_level = level
         if state[_SETTLING_LEFT]:
             # Narrow pulses first: they bring Cr to half the cell voltage, wherever it was left.
             state[_SETTLING_LEFT] = state[_SETTLING_LEFT] - 1
-            level = 0
-        else:
-            self.settled = True
+            sure_level = -1
+        elif gap_mv:
+            sure_level = int(widest_level(lowest_mv, highest_mv, (lowest_mv >> 1) - gap_mv))
+        self.settled = sure_level >= level
+        if sure_level < level:
+            level = sure_level if sure_level > 0 else 0  # which is safe on any bus
         if level != state[_LEVEL]:
             state[_LEVEL] = level
             write, next_table, widths_ns, extras = self._loading
@@ -142,3 +155,7 @@ class Converter(BaseConverter):
         self.extras[_PULSE_NS] = 0
         state = self._state
         state[_LEVEL], state[_SETTLING_LEFT] = LEVELS, state[_SETTLING_TICKS]
+
+    def off(self) -> None:
+        self._state[_UNFILLED_Q30] = _ALL_Q30  # unlike a pause, this may last until the bus has drained
+        BaseConverter.off(self)

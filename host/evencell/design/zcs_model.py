@@ -89,11 +89,11 @@ class Bench:
             self._sequence.write(table, width)
             for _ in range(1 + math.ceil(cycles / (table_s * self._profile.gates.frequency_hz))):
                 circuit.lower_c = circuit.upper_c = 0.0
-                _play(circuit, table, ports_v)
+                play(circuit, table, ports_v)
         return [circuit.lower_c / table_s, circuit.upper_c / table_s], circuit.peak_a
 
 
-def _play(circuit: ZcsCircuit, table: "array[int]", ports_v: tuple[float, float, float]) -> None:
+def play(circuit: ZcsCircuit, table: "array[int]", ports_v: tuple[float, float, float]) -> None:
     """As the PIO program does."""
     threshold_a, reading = circuit.tank.threshold_a, 0
     for word in table:

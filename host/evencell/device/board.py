@@ -104,7 +104,8 @@ class Board:
             if reply.get("waiting"):
                 if self.port.now_s() > deadline_s:
                     raise BoardError(
-                        "The capture never began, as the gates do not stay on; see `evencell status`."
+                        "The capture never began, as the gates do not stay on or are still in their soft start;"
+                        " see `evencell status`."
                     )
                 self.sample()
                 continue
