@@ -1,7 +1,7 @@
 """Files that users keep still open, whole and with their values.
 
-evencell 0.1.0 wrote everything in v1/, with `design` and a virtual board. Never change a file there or write
-it anew: a new version of a format gets a new folder.
+evencell 0.1.0 wrote v1/, with `design` and a virtual board; the cell log and case-keys/ are made up. Never change a
+file there or write it anew: a new version of a format gets a new folder.
 """
 
 import gzip
@@ -119,8 +119,17 @@ def test_a_recording_takes_more_frames_and_keeps_its_arrays_summaries_and_events
     assert details == {"gap": {"cause": "not_recording"}, "fault": printed[-1]["faults"][0]}
 
 
-def test_a_hil_case_and_its_reference():
-    assert_holds_all_of(load_case(V1 / "cases" / "gives.case.toml"), V1 / "cases" / "gives.case.toml")
+@pytest.mark.parametrize("path", sorted(V1.glob("case*/*.case.toml")), ids=lambda path: path.name)
+def test_a_hil_case_keeps_every_value(path):
+    assert_holds_all_of(load_case(path), path)
+
+
+def test_the_reference_of_a_current_case():
+    (current,) = read_capture(V1 / "cases" / "tank.csv").channels
+    assert (current.unit, current.time_s[2], current.values[2]) == ("A", 1.5e-6, 0.02835)
+
+
+def test_the_reference_of_a_gates_case():
     reference = read_capture(V1 / "cases" / "gives.vcd")
     assert [channel.name for channel in reference.channels] == ["S1", "S2", "S3", "S4", "S58", "S67"]
     pulse = reference.channel("S58")
@@ -132,7 +141,7 @@ def test_a_hil_case_and_its_reference():
 
 
 @long
-def test_a_hil_case_still_passes(tmp_path):
+def test_hil_cases_of_each_kind_still_pass(tmp_path):
     cases = shutil.copytree(V1 / "cases", tmp_path / "cases")
     outcome = evencell_json("hil", "--board", ZCS, "--port", f"virtual:{ZCS}", "--suite", cases)
-    assert (outcome["passed"], outcome["failed"]) == (1, 0)
+    assert (outcome["passed"], outcome["failed"]) == (3, 0)
