@@ -94,13 +94,13 @@ def best_of(repeats: int, path: Path, readers: tuple[str, ...]) -> dict[str, dic
 
 def main(samples: int, repeats: int) -> bool:
     results = {}
-    # As many as the limit on a file's size allows: a short read is largely the kernel handing out memory.
-    fewest, most = 4 * samples // 10, 4 * samples
+    pairs = (samples // 10, samples), (4 * samples // 10, 4 * samples)  # up to the limit on a file's size
+    other_counts = [count for pair in pairs for count in pair if count != samples]
     print(
         f"{'spelling':9}{'samples':>11}  {'reader':12}  {'wall':>6}  {'CPU':>6}  peak memory of the process"
     )
     with tempfile.TemporaryDirectory() as folder:
-        for name, count in [*((name, samples) for name in SPELLINGS), ("Rigol", fewest), ("Rigol", most)]:
+        for name, count in [(name, samples) for name in SPELLINGS] + [("Rigol", n) for n in other_counts]:
             write_file(path := Path(folder) / "capture.csv", count, SPELLINGS[name])
             results[name, count] = best_of(
                 repeats, path, (OWN, UNCOMPILED, PEER) if count == samples else (OWN,)
@@ -116,9 +116,11 @@ def main(samples: int, repeats: int) -> bool:
         met &= verdict(ratio <= 1, f"{name}, {ratio:.2f} times pandas's time (at most 1)")
         words = f"{name}, {memory_ratio:.2f} times the arrays' memory (under {MOST_MEMORY:g})"
         met &= verdict(memory_ratio < MOST_MEMORY, words)
-    scaling = results["Rigol", most][OWN]["cpu_s"] / results["Rigol", fewest][OWN]["cpu_s"]
-    words = f"{scaling:.1f} times the CPU time for ten times the samples ({SCALING[0]:g} to {SCALING[1]:g})"
-    return verdict(SCALING[0] <= scaling <= SCALING[1], words) and met
+    for few, many in pairs:
+        scaling = results["Rigol", many][OWN]["cpu_s"] / results["Rigol", few][OWN]["cpu_s"]
+        words = f"{scaling:.1f} times the CPU time for {many:,} samples as for {few:,}"
+        met &= verdict(SCALING[0] <= scaling <= SCALING[1], f"{words} ({SCALING[0]:g} to {SCALING[1]:g})")
+    return met
 
 
 if __name__ == "__main__":
