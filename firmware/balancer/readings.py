@@ -19,6 +19,8 @@ TOTAL_MV = const(2)
 TEMPERATURE_DK = const(3)  # tenths of a kelvin
 CELL_COUNT = const(4)
 EXPECTED_STEPS = const(5)  # counts the jumps that had a known reason
+SURE_LOWEST_MV = const(6)  # the extremes again, widened by what a loose wire may hide; for pulse widths
+SURE_HIGHEST_MV = const(7)
 
 
 @micropython.viper
@@ -32,8 +34,8 @@ def summarise(cell_mv: ptr32, summary: ptr32) -> object:
             lowest_mv = value_mv
         if value_mv > highest_mv:
             highest_mv = value_mv
-    summary[LOWEST_MV] = lowest_mv
-    summary[HIGHEST_MV] = highest_mv
+    summary[LOWEST_MV] = summary[SURE_LOWEST_MV] = lowest_mv
+    summary[HIGHEST_MV] = summary[SURE_HIGHEST_MV] = highest_mv
     summary[TOTAL_MV] = total_mv
 
 
@@ -42,7 +44,7 @@ class Readings:
         self.cell_count = cell_count
         self.cell_mv = array("i", [0] * cell_count)  # from the pack's negative end; never below 0
         self.aux = array("i", [0] * aux_count)  # the converter's own inputs, such as its bus voltage
-        self.summary = array("i", [0, 0, 0, 0, cell_count, 0])
+        self.summary = array("i", [0, 0, 0, 0, cell_count, 0, 0, 0])
         self.valid = False
         self.overdue = False  # they come from other boards, and a boot waits no longer for them
         # A front end with gaps in its readings replaces these two.

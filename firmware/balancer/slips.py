@@ -1,4 +1,4 @@
-"""Remembers the steps of a loose sense wire that are too small for a fault, and narrows the limits by them.
+"""Remembers the steps of a loose sense wire that are too small for a fault, and narrows limits and pulses by them.
 
 A wire that slips moves the two cells beside it in opposite directions, or the top cell alone. The converter's
 own current can do the same, but it takes its steps back when it stops. What that leaves is kept.
@@ -8,6 +8,7 @@ from array import array
 
 from balancer.native import const, micropython, ptr8, ptr32
 from balancer.protocol import GIVES, TAKES
+from balancer.readings import SURE_HIGHEST_MV, SURE_LOWEST_MV
 
 # Indices into the state.
 _CELL_COUNT = const(0)
@@ -58,10 +59,11 @@ def _find_slip(cells: ptr32, count: int, slip_mv: int) -> int:
 
 
 class Slips:
-    def __init__(self, cell_mv: "array[int]") -> None:
+    def __init__(self, cell_mv: "array[int]", summary: "array[int]") -> None:
         self._state = array("i", [len(cell_mv)] + [0] * _IN_DOUBT)
         self._cells = array("i", [0] * _NUMBERS * len(cell_mv))
         self._hot = (cell_mv, self._state, self._cells)
+        self._summary = summary
 
     def configure(self, settings: "dict[str, int]") -> None:
         self._state[_SLIP_MV] = settings["wire_slip_mv"]
@@ -97,6 +99,17 @@ class Slips:
                 self._keep()
             state[_MOVES] = 0
         state[_RUNNING] = running
+        if moving | state[_IN_DOUBT]:
+            summary, at = ptr32(self._summary), 0
+            for _ in range(state[_CELL_COUNT]):
+                # A move may yet prove to be a slip, so _FROM_MV counts too.
+                for index in range(_LAST_MV, _TO_MV if moving else _FROM_MV):
+                    true_mv = cells[at + index] + _BIAS - cells[at + _SLIPPED_MV]
+                    if true_mv < summary[int(SURE_LOWEST_MV)]:
+                        summary[int(SURE_LOWEST_MV)] = true_mv if true_mv > 0 else 0
+                    elif true_mv > summary[int(SURE_HIGHEST_MV)]:
+                        summary[int(SURE_HIGHEST_MV)] = true_mv
+                at += _NUMBERS
         if state[_IN_DOUBT]:
             return int(self._find_hidden(converter.flow))  # type: ignore[attr-defined]
         return 0

@@ -3,6 +3,7 @@
 from balancer.faults import OPEN_WIRE
 from balancer.protection import Protection
 from balancer.protocol import GIVES, TAKES
+from balancer.readings import SURE_HIGHEST_MV, SURE_LOWEST_MV
 from balancer.slips import Slips
 from balancer.supervisor import AUTOMATIC, FORCE, STOP, Supervisor
 from fakes import SETTINGS, Pack
@@ -12,7 +13,7 @@ class WiredPack(Pack):
     def __init__(self, cell_mv, mode=FORCE):
         super().__init__(list(cell_mv))
         self.converter.flow = bytearray(4)
-        self.readings.slips = Slips(self.readings.cell_mv)
+        self.readings.slips = Slips(self.readings.cell_mv, self.readings.summary)
         self.protection = Protection(self.readings, self.latch, 3)
         self.supervisor = Supervisor(
             self.readings, self._scan, self.protection, self.converter, self.latch, 100
@@ -52,6 +53,24 @@ def test_a_cell_that_reads_high_stops_the_converter_before_it_is_truly_empty():
         pack.run(100)  # through many runs and pauses
         assert not pack.faults()
         assert pack.stops_at(2, -1) == (2500 + 50 + 15 - 1, [(OPEN_WIRE, 2)])
+
+
+def test_a_slip_that_hides_the_spread_leaves_the_sure_extremes_from_its_first_scan():
+    pack = WiredPack([3000, 3200, 2800, 3000])
+    summary = pack.readings.summary
+    pack.step([0, -200, 200, 0], 1)
+    for _ in range(100):  # through many runs and pauses
+        assert (summary[SURE_LOWEST_MV], summary[SURE_HIGHEST_MV]) == (2800, 3200)
+        pack.run(1)
+
+
+def test_a_load_step_widens_the_sure_extremes_only_until_two_scans_agree():
+    pack = WiredPack([3000, 3020, 3010, 3000])
+    summary = pack.readings.summary
+    pack.step([-100] * 4, 1)
+    assert (summary[SURE_LOWEST_MV], summary[SURE_HIGHEST_MV]) == (2900, 3020)
+    pack.run(1)
+    assert (summary[SURE_LOWEST_MV], summary[SURE_HIGHEST_MV]) == (2900, 2920)
 
 
 def test_a_cell_that_reads_low_stops_it_before_it_is_truly_full():

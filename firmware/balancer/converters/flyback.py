@@ -8,7 +8,7 @@ from balancer.faults import LATE_TICK
 from balancer.gates.flyback_driver import Driver
 from balancer.native import const, micropython, ptr8, ptr32
 from balancer.protocol import GIVES, RESTS, TAKES
-from balancer.readings import LOWEST_MV
+from balancer.readings import SURE_LOWEST_MV
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -60,13 +60,13 @@ class Converter(BaseConverter):
     def run(self) -> None:
         summary, renew = self._running
         if not self.running:
-            self._load_table(summary[LOWEST_MV])
+            self._load_table(summary[SURE_LOWEST_MV])
             self._driver.start()
             self.running = self.settled = True
             return
         # Within a run the pulses only get shorter, so a cell at a rung's floor cannot make them chatter.
-        if summary[LOWEST_MV] < self._floor_mv:
-            self._load_table(summary[LOWEST_MV])
+        if summary[SURE_LOWEST_MV] < self._floor_mv:
+            self._load_table(summary[SURE_LOWEST_MV])
         if not renew():
             self._fail(LATE_TICK)
 

@@ -13,7 +13,7 @@ from balancer.gates.zcs import zcs_program
 from balancer.gates.zcs_table import GATE_COUNT, PIN_NAMES, Sequence
 from balancer.native import const, micropython, ptr8, ptr32
 from balancer.protocol import GIVES, RESTS, TAKES
-from balancer.readings import CELL_COUNT, HIGHEST_MV, LOWEST_MV
+from balancer.readings import CELL_COUNT, SURE_HIGHEST_MV, SURE_LOWEST_MV
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -105,8 +105,8 @@ class Converter(BaseConverter):
     def run(self) -> object:
         state_array, cell_mv, summary_array, aux, flow, widest_level, renew, estimate_flow = self._running
         state, summary = ptr32(state_array), ptr32(summary_array)
-        lowest_mv, bus_mv = summary[int(LOWEST_MV)], int(aux[_BUS_MV])  # no pointer: it may be negative
-        highest_mv = summary[int(HIGHEST_MV)]
+        lowest_mv, bus_mv = summary[int(SURE_LOWEST_MV)], int(aux[_BUS_MV])  # no pointer: it may be negative
+        highest_mv = summary[int(SURE_HIGHEST_MV)]
         level = int(widest_level(lowest_mv, highest_mv, bus_mv))
         if level == int(NONE_SAFE):
             self._fail(OVERCURRENT, self._readings.furthest_cell())

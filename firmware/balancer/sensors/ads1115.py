@@ -38,7 +38,7 @@ class Sensors:
         taps, aux = ADS1115(i2c, own["cell_address"], sleep_ms), ADS1115(i2c, own["aux_address"], sleep_ms)
         dividers = own["tap_dividers"] + [own["bus_divider"]]
         self.calibration = Calibration([round(ratio * 1000) * (CODE_NV // 1000) for ratio in dividers], store)
-        readings.slips = Slips(readings.cell_mv)
+        readings.slips = Slips(readings.cell_mv, readings.summary)
         self.codes = array("i", [0] * len(dividers))
         self._thermistor_cell = own["thermistor_cell"]
         self._state = array("i", [readings.cell_count, _BUS_INPUT, _THERMISTOR_INPUT + 1])

@@ -33,7 +33,7 @@ class Sensors:
         i2c = open_i2c(own)
         chips = INA228(i2c, bytes(own["addresses"]))
         self.calibration = Calibration([BUS_CODE_NV] * _CHIPS, store)
-        readings.slips = Slips(readings.cell_mv)
+        readings.slips = Slips(readings.cell_mv, readings.summary)
         self.codes = array("i", [0] * _CHIPS)
         self._state = array("i", own["shunts_uohm"] + [_CHIPS, own["thermistor_cell"] - 1])
         self._hot = (

@@ -63,7 +63,7 @@ class Sensors:
         self._firsts = [sum(per_chip[:chip]) for chip in range(len(per_chip))]
         self._chain = chain = LTC6811(spi, select, per_chip, sleep_ms)
         self.calibration = Calibration([CODE_NV] * count, store)
-        readings.slips = Slips(readings.cell_mv)
+        readings.slips = Slips(readings.cell_mv, readings.summary)
         # Between two tests, _down holds the last scan. A test leaves the inputs where it says they are.
         self.codes, self._up, self._down = (array("i", [0] * count) for _ in range(3))
         cell = own["thermistor_cell"]
