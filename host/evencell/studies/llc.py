@@ -19,6 +19,7 @@ from evencell.sim.stages.llc_circuit import MINUS, PLUS
 from evencell.studies.runs import circuit_of, virtual_port
 
 CLAMPING_A = 0.01  # a cell is in its current limit while its clamp diodes carry this much, on average
+_NEARLY_THERE_V = 0.03
 
 # The paper's simulation: 50 mF behind 20 mohm. The supercapacitor's curve is a straight line to 2.7 V.
 SMALL_CAPACITORS = (
@@ -139,8 +140,10 @@ def run_experiment(experiment: Experiment, *overrides: str) -> tuple[float, list
             if experiment.final_mean_v is None:
                 if sample.state == "idle":
                     break
-            elif (sum(sample.cell_v) / 8 - experiment.final_mean_v) * experiment.load_a <= 0:
+            elif (left_v := sum(sample.cell_v) / 8 - experiment.final_mean_v) * experiment.load_a <= 0:
                 break
+            elif abs(left_v) < _NEARLY_THERE_V:
+                port.simulation.read_ahead_s = 0.0  # so that the cells are read at the last sample's time
         else:
             raise BoardError(f"The run ended in the state {sample.state}, with the faults {sample.faults}.")
         circuit.advance(port.now_s())

@@ -16,6 +16,7 @@ from evencell.sim.launch import launch
 
 HOLD_OVERRIDES = ["settings.run_ms=600000"]  # no measuring pause falls into the measurement
 
+_READ_AHEAD_S = 1.0
 _IDLE_S = 2.0  # of idling, after which a run has ended
 _MEETING_S = 2.0  # more at the start, for boards on a bus to hear of each other's cells
 _WINDOW_S = 0.4
@@ -109,12 +110,14 @@ def balance(
     initial_soc, by_soc = _socs(circuit), hasattr(profile, "can")
     idle_since_s, earliest_end_s = math.inf, board.port.now_s() + by_soc * (_IDLE_S + _MEETING_S)
     assert board.port.simulation
-    board.port.simulation.read_ahead_s = 1.0
     while True:
         sample = board.sample()
         if show:
             show(board.description, sample)
         idle_since_s = min(idle_since_s, sample.time_s) if sample.state == "idle" else math.inf
+        # How far the circuit has run ahead depends on the host, so it must be back in step by the end.
+        ending = sample.state == "idle" or sample.time_s >= duration_s - 2 * _READ_AHEAD_S
+        board.port.simulation.read_ahead_s = 0.0 if ending else _READ_AHEAD_S
         rested = sample.time_s >= idle_since_s + _IDLE_S and board.port.now_s() >= earliest_end_s
         if rested or sample.state == "fault" or sample.time_s >= duration_s:
             break
