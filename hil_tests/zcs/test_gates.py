@@ -11,6 +11,7 @@ from evencell.hil.zcs import (
     TAKES,
     ZERO,
     expected_trace,
+    longest_soft_start_s,
     readings_in,
     sequence_differences,
     split_cycles,
@@ -20,7 +21,14 @@ from evencell.hil.zcs import (
 
 def width_after_soft_start(rig):
     rig.board.capture()  # which waits for it
-    return rig.board.sample().extras["pulse_ns"]
+    widths_ns = []
+
+    def is_steady(sample):
+        widths_ns.append(sample.extras["pulse_ns"])
+        return widths_ns[-3:] == [widths_ns[-1] or 1] * 3
+
+    rig.board.wait_for(is_steady, (rig.settings["pause_ms"] + 8 * rig.profile.tick_ms) / 1000)
+    return max(widths_ns)  # as a pause, and the narrow pulses after it, may fall among them
 
 
 def run_at_steady_width(rig):
@@ -34,7 +42,7 @@ def run_at_steady_width(rig):
             at_bus_voltage and widths_ns[-4:] == [widths_ns[-1] or 1] * 4
         )
 
-    steady = rig.expect(is_steady, "a steady pulse width", rig.profile.gates.soft_start_ms / 1000)
+    steady = rig.expect(is_steady, "a steady pulse width", longest_soft_start_s(rig.profile.gates))
     is_full = steady.extras["pulse_ns"] == rig.profile.gates.t1_ns
     return rig.profile.gates.t1_ns if is_full else width_after_soft_start(rig)
 
@@ -118,7 +126,7 @@ def test_a_bus_that_reads_full_still_gets_a_soft_start(rig):
     coulombs_per_ns_s = len(gates.module_gpios) * 2e-12 * gates.frequency_hz * gates.peak_current_ma
     set_up_polarity(rig, GIVES)
     before, most_c = rig.run_gates(), 0.0
-    deadline_s = before.time_s + gates.soft_start_ms / 1000
+    deadline_s = before.time_s + longest_soft_start_s(gates)
     while most_c < needed_c and before.time_s < deadline_s:
         assert before.extras["pulse_ns"] < gates.t1_ns, f"full pulses after {most_c:.3g} of {needed_c:.3g} C"
         now = rig.board.sample()

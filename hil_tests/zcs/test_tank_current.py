@@ -3,7 +3,7 @@
 import pytest
 
 from evencell.hil.references import differing
-from evencell.hil.zcs import split_cycles, stored_reference
+from evencell.hil.zcs import longest_soft_start_s, split_cycles, stored_reference
 from evencell.waveforms.gates import logged
 
 SETTLING_S = 0.04
@@ -36,7 +36,8 @@ def test_tank_current(rig, case):
     rig.set_cells([stored["lower_v"], stored["upper_v"]] * len(circuit.modules))
     circuit.stage.bus_v, circuit.stage.bus_held = stored["bus_v"], True
     rig.run_gates()
-    rig.expect(lambda sample: sample.extras["pulse_ns"] == stored["t1_ns"], "full pulses")
+    within_s = longest_soft_start_s(rig.profile.gates)
+    rig.expect(lambda sample: sample.extras["pulse_ns"] == stored["t1_ns"], "full pulses", within_s)
 
     # Trigger as a scope would, on the first cycle of the upper cell.
     circuit.edges = []

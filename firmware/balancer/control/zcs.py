@@ -68,7 +68,7 @@ class PulseLadder:
         gates, tank = config["gates"], config["tank"]
         pulses = 2e-3 * gates["frequency_hz"] * config["tick_ms"] * len(gates["module_gpios"])
         share = _SURE_CHARGE * pulses * 1e-3 * tank["capacitance_nf"] / tank["bus_capacitance_uf"]
-        closing = array("i", [0] * (LEVELS + 1))  # the last is for a tick with no pulses
+        closing = array("i", [0] * LEVELS)
         for level, width_ns in enumerate(self.widths_ns):
             # Past a quarter cycle the charge grows by resonance, which the parts' tolerance can undo.
             remainder = max(self._remainder(width_ns * self._radians_per_ns), 0)

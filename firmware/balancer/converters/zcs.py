@@ -33,7 +33,10 @@ _SETTLING_LEFT = const(2)
 _SOFT_START_TICKS = const(3)
 _TICKS_BUS_LOW = const(4)
 _UNFILLED_Q30 = const(5)  # how much of the bus may still be empty, whatever it reads
+_TICKS_PAUSED = const(6)
+_TRUSTED_PAUSE_TICKS = const(7)
 
+_TRUSTED_PAUSE_MS = const(5000)  # after a longer one, the bus may have drained
 _ALL_Q30 = const((1 << 30) - 1)
 
 
@@ -66,25 +69,34 @@ class Converter(BaseConverter):
             self._machines.append(machine)
         feed = Feed(self._machines, sequence.table_words, sequence.table_clocks)
         self.extras = array("i", [0, 0])
+        settling_ticks = -(-ladder.settling_cycles * 1000 // (gates["frequency_hz"] * tick_ms))
+        starting = [LEVELS, settling_ticks, settling_ticks, gates["soft_start_ms"] // tick_ms, 0]
+        self._state = array("i", starting + [_ALL_Q30, 0, _TRUSTED_PAUSE_MS // tick_ms])
         trip_counts = [machine.rx_fifo for machine in self._machines]
-        super().__init__(readings, latch, feed, (fault_input.value, trip_counts, readings.aux, self.extras))
+        checking = (fault_input.value, trip_counts, readings.aux, self.extras, self._state)
+        super().__init__(readings, latch, feed, checking + (ladder.closing_q15(config),))
         self.probes = [(first, PIN_NAMES) for first in gates["module_gpios"]]
         self.feedback = [
             (first + PIN_NAMES.index("S58"), first + GATE_COUNT) for first in gates["module_gpios"]
         ]
 
-        settling_ticks = -(-ladder.settling_cycles * 1000 // (gates["frequency_hz"] * tick_ms))
-        soft_start_ticks = gates["soft_start_ms"] // tick_ms
-        self._state = array("i", [LEVELS, settling_ticks, settling_ticks, soft_start_ticks, 0, _ALL_Q30])
         buffers = (self._state, readings.cell_mv, readings.summary, readings.aux, self.flow)
         self._running = buffers + (ladder.widest_level, feed.renew, _estimate_flow)
-        self._closing_q15 = ladder.closing_q15(config)
         self._loading = (sequence.write, feed.next_table, ladder.widths_ns, self.extras)
 
-    @micropython.native
-    def check(self) -> None:
-        fault_input, trip_counts, aux, extras = self._checking
-        extras[_BUS_MV] = aux[_BUS_MV]
+    @micropython.viper
+    def check(self) -> object:
+        fault_input, trip_counts, aux, extras, state_array, closing_q15 = self._checking
+        ptr32(extras)[_BUS_MV] = ptr32(aux)[_BUS_MV]
+        state = ptr32(state_array)
+        if state[_LEVEL] != int(LEVELS):  # that level has now played for a whole tick
+            unfilled_q30 = state[_UNFILLED_Q30]
+            state[_UNFILLED_Q30] = unfilled_q30 - (unfilled_q30 >> 15) * ptr32(closing_q15)[state[_LEVEL]]
+            state[_TICKS_PAUSED] = 0
+        elif state[_TICKS_PAUSED] < state[_TRUSTED_PAUSE_TICKS]:
+            state[_TICKS_PAUSED] = state[_TICKS_PAUSED] + 1
+        else:
+            state[_UNFILLED_Q30] = _ALL_Q30
         if fault_input():
             self._latch.add(FAULT_INPUT, BOARD)
         for trips in trip_counts:
@@ -111,11 +123,7 @@ class Converter(BaseConverter):
         if level == int(NONE_SAFE):
             self._fail(OVERCURRENT, self._readings.furthest_cell())
             return None
-        unfilled_q30 = state[_UNFILLED_Q30]
-        if unfilled_q30 >> 15:
-            unfilled_q30 -= (unfilled_q30 >> 15) * ptr32(self._closing_q15)[state[_LEVEL]]
-            state[_UNFILLED_Q30] = unfilled_q30
-        gap_mv = (unfilled_q30 >> 15) * (highest_mv >> 1) >> 15
+        gap_mv = (state[_UNFILLED_Q30] >> 15) * (highest_mv >> 1) >> 15
         sure_level = level
         if state[_SETTLING_LEFT]:
             # Narrow pulses first: they bring Cr to half the cell voltage, wherever it was left.
@@ -157,5 +165,5 @@ class Converter(BaseConverter):
         state[_LEVEL], state[_SETTLING_LEFT] = LEVELS, state[_SETTLING_TICKS]
 
     def off(self) -> None:
-        self._state[_UNFILLED_Q30] = _ALL_Q30  # unlike a pause, this may last until the bus has drained
+        self._state[_UNFILLED_Q30] = _ALL_Q30
         BaseConverter.off(self)

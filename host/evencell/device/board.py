@@ -17,6 +17,8 @@ from evencell.waveforms.logic import LogicTrace
 
 SILENCE_S = 2.0  # twenty of the slowest ticks
 _SCANS_TO_LATCH = 3
+_GATES_ON_WITHIN_S = 5.0  # of the end of a pause
+_SOFT_START_WITHIN_S = 60.0
 
 
 class Board:
@@ -96,18 +98,20 @@ class Board:
             return probe_pins(self, probe, clocks_per_sample)
         setup = self.command("capture", probe=probe, clocks_per_sample=clocks_per_sample)
         resolution_ns, total = setup["resolution_ns"], setup["samples"]
-        deadline_s = self.port.now_s() + self.description.settings["pause_ms"] / 1000 + 5
+        since_s = self.port.now_s() + self.description.settings["pause_ms"] / 1000
+        patience_s = _GATES_ON_WITHIN_S
         changes: list[tuple[int, int]] = []
         start = 0
         while start < total:
             reply = self.command("trace", start=start)
             if reply.get("waiting"):
-                if self.port.now_s() > deadline_s:
+                if self.port.now_s() > since_s + patience_s:
                     raise BoardError(
                         "The capture never began, as the gates do not stay on or are still in their soft start;"
                         " see `evencell status`."
                     )
-                self.sample()
+                if self.sample().gates_on:
+                    patience_s = _SOFT_START_WITHIN_S
                 continue
             indices, levels = reply["changes"][::2], reply["changes"][1::2]
             changes += [(index * resolution_ns, level) for index, level in zip(indices, levels, strict=True)]

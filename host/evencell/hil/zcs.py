@@ -32,6 +32,11 @@ class Cycle:
 stored_reference = functools.partial(shipped_reference, "zcs")
 
 
+def longest_soft_start_s(gates: Gates) -> float:
+    """The profile's time is for filling half of the bus. Twice that for all of it, and twice for the margins."""
+    return 4 * gates.soft_start_ms / 1000
+
+
 def split_cycles(changes: Sequence[Change]) -> list[Cycle]:
     gates = only(changes, _GATES)
     starts = [i for i in range(1, len(gates)) if gates[i][1] & _S58 and not gates[i - 1][1] & _S58]

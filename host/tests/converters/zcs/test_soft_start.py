@@ -11,7 +11,7 @@ from balancer.gates.zcs_table import Sequence
 from evencell.design.zcs_model import play
 from evencell.profiles.load import load_profile
 from evencell.sim.stages.zcs_circuit import Tank, ZcsCircuit
-from support import running
+from support import evencell_json, long, running
 
 CLOSE_CELLS = "cell_v=[12.2,12.1,12.0,12.1]"
 
@@ -56,7 +56,33 @@ def test_a_stop_may_drain_the_bus_but_a_pause_costs_no_soft_start():
         stage.bus_v = 0.0
         board.command("start")
         assert board.wait_for(lambda sample: sample.extras["pulse_ns"] == 16000, 2).gates_on
+        board.sample()
         assert stage.bus_v > 5.9 and stage.peak_current_a <= 3
+
+
+def test_a_long_pause_may_drain_the_bus():
+    with running(CLOSE_CELLS, "run_ms=1500", "pause_ms=6000") as board:
+        stage = board.port.simulation.circuit.stage
+        spoil_bus_reading(board, lambda volts: 6.05)
+        assert board.wait_for(lambda sample: sample.extras["pulse_ns"] == 16000, 9).gates_on
+        assert not board.wait_for(lambda sample: not sample.gates_on, 1).gates_on
+        board.sample()  # the last table has played out by then
+        stage.bus_v *= 0.8
+        assert board.wait_for(lambda sample: sample.extras["pulse_ns"] == 16000, 8).gates_on
+        board.sample()
+        assert stage.peak_current_a <= 3
+
+
+def test_runs_of_two_ticks_add_up_to_a_soft_start():
+    with running(CLOSE_CELLS, "run_ms=200") as board:
+        assert board.wait_for(lambda sample: sample.extras["pulse_ns"] == 16000, 6).gates_on
+
+
+@long
+@pytest.mark.parametrize("override", ["bus_capacitance_uf=220000", "run_ms=300"])
+def test_a_slow_soft_start_raises_no_false_alarm(override):
+    outcome = evencell_json("hil", "-b", "zcs", "-p", "virtual:zcs", "--set", override, "-k", "test_gates")
+    assert outcome["passed"] >= 8 and not outcome["failed"]
 
 
 @pytest.mark.parametrize(("of_lr", "of_cr"), [(1, 1), (1.05, 0.95), (1.05, 1.05), (0.95, 0.95), (0.95, 1.05)])
