@@ -34,7 +34,6 @@ def read(tmp_path):
     return reader
 
 
-# By name: packed bytes hold the time of day, so they would give each pytest-xdist worker other test ids.
 SPELLINGS = {
     **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     **{packer.__name__: packer.compress(PLAIN.encode()) for packer in (gzip, bz2, lzma)},
